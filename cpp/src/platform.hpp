@@ -1,0 +1,32 @@
+// What differs between compilers and processors, apart from the vector types of kernels/vector.hpp.
+#pragma once
+
+#include <cstdint>
+
+#if defined(__GNUC__) && defined(__x86_64__)
+#define KALPICK_X86_KERNELS
+#elif defined(__GNUC__) && defined(__aarch64__)
+#define KALPICK_NEON_KERNELS
+#endif
+
+namespace kalpick {
+
+enum class InstructionSet : std::uint8_t { scalar, neon, sse2, avx2, avx512 };
+
+/// Whether this build has kernels for the set and this processor can run them.
+bool can_run(InstructionSet set) noexcept;
+
+/// Flushes denormals to zero while it lives, since a decaying filter would crawl on them in silence,
+/// and then puts the caller's floating-point mode back.
+class FlushDenormals {
+public:
+    FlushDenormals() noexcept;
+    ~FlushDenormals();
+    FlushDenormals(const FlushDenormals&) = delete;
+    FlushDenormals& operator=(const FlushDenormals&) = delete;
+
+private:
+    std::uint64_t callers_mode_;
+};
+
+}  // namespace kalpick

@@ -1,0 +1,44 @@
+"""Find seismic and microseismic events in noisy waveforms, and time their P and S arrivals."""
+
+from importlib import import_module
+from typing import Any
+
+from kalpick._core import simd_level
+from kalpick.records import Event, InputError, KalpickError, OutputError, Pick, SettingError
+
+__version__ = "0.1.0"
+
+# Loaded on first use, so that `import kalpick` costs little more than NumPy.
+_HOMES = {
+    "Picker": "picking.picker",
+    "Picks": "picking.picks",
+    "compare": "picking.comparison",
+    "detect": "network.detection",
+    "pick": "picking.batch",
+    "read_picks": "picking.picks",
+}
+_MODULES = (
+    "archive",
+    "arma",
+    "bank",
+    "gather",
+    "kalman",
+    "medkf",
+    "noise",
+    "plot",
+    "ratios",
+    "reference",
+    "synthetic",
+    "wavelet",
+)
+
+__all__ = ["Event", "InputError", "KalpickError", "OutputError", "Pick", "SettingError", "simd_level"]
+
+
+def __getattr__(name: str) -> Any:
+    if name in _MODULES:
+        return import_module(f"kalpick.{name}")
+    if name in _HOMES:
+        globals()[name] = getattr(import_module(f"kalpick.{_HOMES[name]}"), name)
+        return globals()[name]
+    raise AttributeError(f"module 'kalpick' has no attribute {name!r}")

@@ -1,0 +1,64 @@
+"""Picks and events."""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+
+class Arrival(NamedTuple):
+    """What a method finds in one unbroken run of frames, before it has a time or a station."""
+
+    frame: int
+    phase: str = "P"
+    component: int = 0
+    p_frame: int = -1
+    """For an S, the frame of its P."""
+    uncertainty_frames: float = math.nan
+    score: float = math.nan
+    snr: float = math.nan
+    frequency: float = math.nan
+    amplitude: float = math.nan
+    polarity: int = 0
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Pick:
+    """One arrival at one sensor. The fields are the columns of a picks file; unknown is NaN, or empty for text."""
+
+    station: str
+    trace_id: str
+    phase: str
+    time: np.datetime64
+    offset: float = math.nan
+    uncertainty: float = math.nan
+    score: float = math.nan
+    snr: float = math.nan
+    frequency: float = math.nan
+    amplitude: float = math.nan
+    polarity: str = ""
+    source: str = ""
+
+    def _comparable(self) -> tuple[object, ...]:
+        # NaN means unknown here, and two unknowns are alike.
+        values = (getattr(self, name) for name in self.__slots__)
+        return tuple(None if isinstance(value, float) and math.isnan(value) else value for value in values)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Pick) and self._comparable() == other._comparable()
+
+    def __hash__(self) -> int:
+        return hash(self._comparable())
+
+
+@dataclass(frozen=True, slots=True)
+class Event:
+    """Picks of several stations that coincide."""
+
+    event_id: str
+    time: np.datetime64
+    """The first arrival."""
+    stations: int
+    """How many stations saw it."""
+    picks: tuple[Pick, ...]

@@ -1,0 +1,30 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+from kalpick import _core
+
+os.environ.setdefault("MPLBACKEND", "Agg")
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=30, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def shared():
+    """The folder of real recordings, which is not part of the project."""
+    folder = os.environ.get("KALPICK_DATA")
+    if not folder:
+        pytest.skip("set KALPICK_DATA to the folder of real recordings")
+    return Path(folder)
+
+
+@pytest.fixture(params=["scalar", "neon", "sse2", "avx2", "avx512"])
+def instruction_set(request):
+    """Runs a test once for each instruction set that this processor has."""
+    before = _core.simd_level()
+    if not _core.use_instruction_set(request.param):
+        pytest.skip(f"this processor has no {request.param}")
+    yield request.param
+    _core.use_instruction_set(before)
