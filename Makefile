@@ -1,0 +1,105 @@
+# With Python 3.11 or later and a C++ compiler, each target fetches the rest into .venv.
+# `make test VENV=path` uses an environment of your own instead, and installs nothing into it.
+
+PYTHON ?= python3
+VENV ?= .venv
+BUILD ?= build/dev
+JOBS ?= $(shell getconf _NPROCESSORS_ONLN)
+
+bin := $(abspath $(VENV))/bin
+python := "$(bin)/python"
+export PATH := $(bin):$(PATH)
+export PYTHONPATH := $(CURDIR)/python
+export CMAKE_BUILD_PARALLEL_LEVEL := $(JOBS)
+
+# $(call needs,NAMES): the dependency groups of pyproject.toml that a target uses, or `required` and `extras`.
+needs = $(if $(filter file,$(origin VENV)),$(addprefix .venv/has-,$(1)))
+cpp_files = $(shell find cpp -name '*.[ch]' -o -name '*.[ch]pp')
+
+.DELETE_ON_ERROR:
+.NOTPARALLEL:
+.PHONY: help build demo test test-cpp test-python lint lint-python lint-cpp format sanitize bench papers accuracy \
+	weights clean
+
+help: ## List the targets
+	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "%-16s %s\n", $$1, $$2 }' Makefile
+
+$(BUILD)/build.ninja: | $(call needs,build)
+	cmake -S . -B $(BUILD) -G Ninja -DCMAKE_BUILD_TYPE=Release -DKALPICK_PYTHON=ON -DKALPICK_TESTS=ON \
+		-DPython_EXECUTABLE=$(python) -Dpybind11_DIR="$$($(python) -m pybind11 --cmakedir)"
+
+build: $(call needs,build required) $(BUILD)/build.ninja ## Compile the core into python/kalpick
+	cmake --build $(BUILD) --target _core
+	install $(BUILD)/_core*.so python/kalpick/
+
+demo: build ## Pick a real recording, print the picks and draw them
+	$(python) -c 'from kalpick.cli import main; main()' demo
+
+test: test-cpp test-python ## Run the C++ and Python tests
+
+test-cpp: $(BUILD)/build.ninja
+	cmake --build $(BUILD)
+	ctest --test-dir $(BUILD) -j $(JOBS) --output-on-failure --no-tests=error
+
+test-python: build $(call needs,extras test)
+	$(python) -m pytest -n $(JOBS) $(PYTEST_ARGS)
+
+lint: lint-python lint-cpp ## Check style, types and the order of imports
+
+lint-python: $(call needs,required extras lint)
+	ruff check
+	ruff format --check
+	mypy
+	lint-imports --no-cache --no-logo
+
+TIDY ?= $(filter-out cpp/examples/%,$(filter %.cpp,$(cpp_files)))
+tidy_flags = -std=c++17 -Icpp/include -Icpp/src -DKALPICK_ISA=scalar -DKALPICK_ISA_SCALAR \
+	$(subst -I,-isystem ,$(shell $(python) -m pybind11 --includes))
+
+lint-cpp: $(call needs,build lint)
+	@clang-format --dry-run --Werror $(cpp_files)
+	@echo $(TIDY) | xargs -n 1 -P $(JOBS) sh -c 'clang-tidy --quiet "$$0" -- $(tidy_flags)'
+
+format: $(call needs,lint) ## Format all Python and C++
+	ruff format
+	@clang-format -i $(cpp_files)
+
+sanitize: $(call needs,build) ## Run the C++ tests under the address and undefined-behaviour sanitisers
+	cmake -S . -B build/sanitize -G Ninja -DCMAKE_BUILD_TYPE=Debug -DKALPICK_TESTS=ON \
+		-DCMAKE_CXX_FLAGS="-O1 -g1 -fsanitize=address,undefined -fno-sanitize-recover=all"
+	cmake --build build/sanitize
+	ctest --test-dir build/sanitize -j $(JOBS) --output-on-failure --no-tests=error
+
+bench: build $(call needs,test bench) ## Time the core against its baselines
+	$(python) -m pytest benchmarks
+
+papers: build ## Rerun the papers' experiments and draw their figures
+	$(python) benchmarks/papers_report
+
+accuracy: build ## Score every method on the labelled recordings in KALPICK_DATA
+	$(python) benchmarks/accuracy.py
+
+weights: build ## Refit the default picker's weights on the recordings in KALPICK_DATA
+	$(python) -m training.fit
+
+clean: ## Remove what was built
+	rm -rf build dist python/kalpick/_core*.so
+
+# The package is only linked into the environment, to give it the kalpick command; `make build` compiles the core.
+.venv/pyvenv.cfg:
+	$(PYTHON) -m venv .venv
+	$(python) -m pip install --quiet 'pip>=25.1'
+	$(python) -m pip install --quiet --no-deps --editable . --config-settings wheel.cmake=false
+
+project := import tomllib; project = tomllib.load(open("pyproject.toml", "rb"))["project"]
+listed_required := project["dependencies"]
+listed_extras := sum(project["optional-dependencies"].values(), [])
+
+.venv/has-required .venv/has-extras: .venv/has-%: pyproject.toml | .venv/pyvenv.cfg
+	$(python) -c '$(project); print(*$(listed_$*), sep="\n")' > $@
+	$(python) -m pip install --quiet --requirement $@
+
+.venv/has-%: pyproject.toml | .venv/pyvenv.cfg
+	$(python) -m pip install --quiet 'pip>=25.1'
+	$(python) -m pip install --quiet --group $*
+	@touch $@
