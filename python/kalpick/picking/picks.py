@@ -1,0 +1,124 @@
+"""`Picks`, the result of picking, and `read_picks`, which reads one back."""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any, overload
+
+import numpy as np
+
+from kalpick.io.pickfiles import stream_picks
+from kalpick.io.writers import display, frames, output, quakeml
+from kalpick.io.writers.tables import pick_table
+from kalpick.io.writers.whole import PathLike
+from kalpick.records import Notices, Pick
+
+
+class Picks(Sequence[Pick]):
+    """A sequence of immutable `Pick`s, with the notices of the run that made them.
+
+    Parameters
+    ----------
+    picks : iterable of Pick
+        Kept in the order given, so ``Picks(p for p in picks if p.score > 0.8)`` is a filter.
+    notices : Notices, optional
+
+    Attributes
+    ----------
+    notices
+        What was skipped or repaired. Each has a `kind`, a `subject`, a `message` and its `occurrences`.
+    """
+
+    def __init__(self, picks: Iterable[Pick] = (), notices: Notices | None = None) -> None:
+        self._picks = tuple(picks)
+        self.notices = Notices() if notices is None else notices
+
+    def write(self, path: PathLike, format: str | None = None) -> None:
+        """Write a file, which appears whole or not at all.
+
+        Parameters
+        ----------
+        path : path
+            Its extension chooses the format: .csv, .jsonl, .parquet, .xml (QuakeML) or .obs (NonLinLoc).
+        format : {"csv", "jsonl", "parquet", "quakeml", "nonlinloc", "table"}, optional
+            Overrides the extension. NonLinLoc takes one gather, with one P a sensor; see `kalpick.detect` for more.
+        """
+        output.write_picks(self, path, format)
+
+    def to_pandas(self) -> Any:
+        """A `pandas.DataFrame` with a row a pick. Times are UTC, with no time zone attached."""
+        return frames.data_frame(pick_table(self))
+
+    def to_obspy(self) -> Any:
+        """An `obspy.Catalog` whose one event holds all the picks, as in a QuakeML file. No picks give no event."""
+        return quakeml.catalog(output.as_one_event(self._picks))
+
+    def to_pyocto(self, time_base: Any = None) -> Any:
+        """The data frame that PyOcto associates. Of a station's sensors, the one with the most picks is kept.
+
+        Parameters
+        ----------
+        time_base : time, optional
+            Where the `time` column's seconds count from; 1970-01-01 by default. Seconds since 1970 resolve only a
+            quarter of a microsecond, so give a nearer one for laboratory data.
+        """
+        return frames.pyocto_frame(self, as_time(0 if time_base is None else time_base))
+
+    def to_gamma(self, gain: float | Mapping[str, float] | None = None) -> Any:
+        """The data frame that GaMMA associates. Of a station's sensors, the one with the most picks is kept.
+
+        Parameters
+        ----------
+        gain : float or mapping from station to float, optional
+            Counts per m/s. The `amp` column is there only when this is given.
+        """
+        return frames.gamma_frame(self, gain)
+
+    @overload
+    def __getitem__(self, index: int) -> Pick: ...
+    @overload
+    def __getitem__(self, index: slice) -> "Picks": ...
+    def __getitem__(self, index: int | slice) -> "Pick | Picks":
+        return Picks(self._picks[index], self.notices) if isinstance(index, slice) else self._picks[index]
+
+    def __iter__(self) -> Iterator[Pick]:
+        return iter(self._picks)
+
+    def __len__(self) -> int:
+        return len(self._picks)
+
+    def __eq__(self, other: object) -> bool:
+        return self._picks == tuple(other) if isinstance(other, Picks | list | tuple) else NotImplemented
+
+    def __add__(self, other: Iterable[Pick]) -> "Picks":
+        return Picks((*self, *other), Notices((*self.notices, *getattr(other, "notices", ()))))
+
+    def __radd__(self, other: Iterable[Pick]) -> "Picks":
+        return Picks(other) + self
+
+    def __repr__(self) -> str:
+        return display.preview(self, pick_table, self._caption(), as_html=False)
+
+    def _repr_html_(self) -> str:
+        return display.preview(self, pick_table, self._caption(), as_html=True)
+
+    def _caption(self) -> str:
+        notices = f"; {display.counted(len(self.notices), 'notice')} in .notices" if self.notices else ""
+        stations = len({pick.station for pick in self})
+        return f"{display.counted(len(self), 'pick')} at {display.counted(stations, 'station')}{notices}"
+
+
+def read_picks(path: PathLike, *, start: Any = None, end: Any = None) -> Picks:
+    """Read a picks file that kalpick wrote, or the picks of an archive's run folder.
+
+    Parameters
+    ----------
+    path : path
+        CSV, JSON Lines, Parquet, QuakeML or NonLinLoc, told by content; or a run folder.
+    start, end : time, optional
+        Keep the picks from `start` up to, but not at, `end`. In a run folder only those days are opened.
+    """
+    return Picks(stream_picks(Path(path), *(None if time is None else as_time(time) for time in (start, end))))
+
+
+def as_time(time: Any) -> np.datetime64:
+    return np.datetime64(time, "ns")
