@@ -18,11 +18,13 @@ cpp_files = $(shell find cpp -name '*.[ch]' -o -name '*.[ch]pp')
 
 .DELETE_ON_ERROR:
 .NOTPARALLEL:
-.PHONY: help build demo test test-cpp test-python lint lint-python lint-cpp format sanitize bench papers accuracy \
-	weights clean
+.PHONY: help environment build demo test test-cpp test-python lint lint-python lint-cpp format sanitize bench \
+	papers accuracy weights clean
 
 help: ## List the targets
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "%-16s %s\n", $$1, $$2 }' Makefile
+
+environment: $(call needs,build required extras test lint) ## Install all that the tests and linters need
 
 $(BUILD)/build.ninja: | $(call needs,build)
 	cmake -S . -B $(BUILD) -G Ninja -DCMAKE_BUILD_TYPE=Release -DKALPICK_PYTHON=ON -DKALPICK_TESTS=ON \
