@@ -1,0 +1,1 @@
+"""Coincidence across stations, and the recording of events."""

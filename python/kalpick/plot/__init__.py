@@ -1,0 +1,1 @@
+"""Pictures of waveforms, picks and events."""

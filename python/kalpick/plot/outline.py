@@ -1,0 +1,81 @@
+"""Waveforms thinned to what a picture can show, in one pass and in bounded memory."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from kalpick.records import Segment, Sensor
+
+Floats = NDArray[np.float64]
+
+# A sensor keeps between this many columns and twice as many: more than a picture has pixels across.
+_COLUMNS = 2500
+# Among very many sensors each gets fewer, so that all together stay near this.
+_ALL_COLUMNS = 1_000_000
+_FEWEST_COLUMNS = 500
+# Columns further apart than this many of their widths have a gap between them.
+_GAP_WIDTHS = 2.5
+
+
+class Outline:
+    """The least and the greatest sample in each column of time. While the samples are few, each is a column."""
+
+    def __init__(self, segment: Segment) -> None:
+        self.sensor = segment.sensor
+        self.start = segment.start
+        self.end = segment.end
+        self.interval = 1 / segment.sampling_rate
+        self.width = 0.0
+        """Of a column, in seconds; 0 until the samples have been thinned."""
+        self.times: Floats = np.empty(0)
+        """Seconds from `start`."""
+        self.low: Floats = np.empty((len(segment.samples), 0))
+        self.high = self.low
+
+    def add(self, segment: Segment, columns: int = _COLUMNS) -> None:
+        self.end = max(self.end, segment.end)
+        self.interval = max(self.interval, 1 / segment.sampling_rate)
+        step = max(1, segment.frames // (4 * columns), int(self.width * segment.sampling_rate / 2))
+        firsts = np.arange(0, segment.frames, step)
+        self.width = max(self.width, step / segment.sampling_rate if step > 1 else 0.0)
+        self.times = np.append(self.times, (segment.start - self.start) / 1e9 + firsts / segment.sampling_rate)
+        self.low = np.append(self.low, _extreme(np.fmin, segment.samples, firsts), axis=1)
+        self.high = np.append(self.high, _extreme(np.fmax, segment.samples, firsts), axis=1)
+        while self.times.size > 2 * columns:
+            self._widen()
+
+    def _widen(self) -> None:
+        self.width = 2 * max(self.width, self.interval)
+        firsts = np.flatnonzero(np.diff(self.times // self.width, prepend=-np.inf))
+        self.times = self.times[firsts]
+        self.low, self.high = _extreme(np.fmin, self.low, firsts), _extreme(np.fmax, self.high, firsts)
+
+    def curves(self, origin: int) -> tuple[Floats, Floats, Floats]:
+        """Seconds from `origin`, and the lower and upper edge of each component, with NaN in every gap."""
+        gaps = np.flatnonzero(np.diff(self.times) > _GAP_WIDTHS * max(self.width, self.interval)) + 1
+        times = np.insert(self.times, gaps, self.times[gaps]) + (self.start - origin) / 1e9
+        return times, np.insert(self.low, gaps, np.nan, axis=1), np.insert(self.high, gaps, np.nan, axis=1)
+
+
+def _extreme(which: np.ufunc, values: NDArray[Any], firsts: NDArray[np.intp]) -> Floats:
+    extremes = which.reduceat(values, firsts, axis=1).astype(np.float64)
+    # The least 32-bit integer is how digitisers mark a missing sample.
+    return np.where(np.isfinite(extremes) & (extremes != np.iinfo(np.int32).min), extremes, np.nan)
+
+
+def outlines_of(segments: Iterable[Segment]) -> list[Outline]:
+    """One for each sensor, in the order in which they came."""
+    outlines: dict[Sensor, Outline] = {}
+    for segment in segments:
+        if segment.frames:
+            if segment.sensor not in outlines:
+                outlines[segment.sensor] = Outline(segment)
+            outlines[segment.sensor].add(segment, min(_COLUMNS, max(_FEWEST_COLUMNS, _ALL_COLUMNS // len(outlines))))
+    return list(outlines.values())
+
+
+def middle(low: Floats, high: Floats) -> Floats:
+    """Each component's resting level, shaped to be subtracted from it."""
+    return np.array([[np.median(row[~np.isnan(row)]) if not np.isnan(row).all() else 0.0] for row in (low + high) / 2])
