@@ -11,6 +11,9 @@ namespace kalpick {
 
 class StateArchive {
 public:
+    /// Of frames or the like: small enough that sums and shifts of it cannot overflow.
+    static constexpr std::int64_t largest_count = std::int64_t{1} << 54;
+
     static StateArchive measuring() { return {nullptr, nullptr, SIZE_MAX}; }
     static StateArchive saving(std::uint8_t* to, std::size_t capacity) { return {to, nullptr, capacity}; }
     static StateArchive loading(const std::uint8_t* from, std::size_t size) { return {nullptr, from, size}; }
@@ -40,6 +43,8 @@ public:
         require(low <= wide && wide <= high);
         if (sound_ && is_loading()) one = static_cast<T>(wide);
     }
+
+    void counter(std::int64_t& one) { bounded(one, 0, largest_count); }
 
     /// States what must hold between members; a load that breaks it is refused.
     void require(bool condition) { sound_ = sound_ && condition; }

@@ -2,7 +2,8 @@
 
 import math
 import operator
-from typing import Any, NoReturn
+from collections.abc import Iterable, Mapping
+from typing import Any, NoReturn, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -10,9 +11,12 @@ from numpy.typing import ArrayLike, NDArray
 from kalpick.records import InputError, SettingError
 
 Floats = NDArray[np.float64]
+Options = TypeVar("Options")
 
 # The square of anything larger would overflow a sum.
 LARGEST_SAMPLE = 1e150
+# No setting, and no header, may ask for more at once.
+MOST_BYTES = 4 << 30
 
 
 def real_array(x: ArrayLike, name: str = "x") -> NDArray[Any]:
@@ -55,7 +59,7 @@ def as_rows(array: NDArray[Any]) -> NDArray[Any]:
 def number(name: str, value: Any) -> float:
     """`value` as a float, which is not NaN."""
     try:
-        if not isinstance(value, str | bytes) and not math.isnan(value):
+        if not isinstance(value, str | bytes | bool) and not math.isnan(value):
             return float(value)
     except TypeError:
         pass
@@ -86,9 +90,70 @@ def window_samples(name: str, seconds: Any, sampling_rate: float) -> int:
 
 
 def thread_count(threads: Any) -> int:
+    return min(whole("threads", threads, 1), 1024)
+
+
+def whole(name: str, value: Any, least: int, most: float = math.inf) -> int:
     try:
-        if operator.index(threads) >= 1:
-            return min(operator.index(threads), 1024)
+        if least <= operator.index(value) <= most and not isinstance(value, bool):
+            return operator.index(value)
     except TypeError:
         pass
-    raise SettingError(f"threads must be a whole number of at least 1, not {threads!r}.")
+    allowed = f"of at least {least}" if most == math.inf else f"from {least} to {most}"
+    raise SettingError(f"{name} must be a whole number {allowed}, not {value!r}.")
+
+
+def pair(name: str, value: Any) -> tuple[float, float]:
+    if isinstance(value, str | bytes) or not np.iterable(value) or len(value := list(value)) != 2:
+        raise SettingError(f"{name} must be two numbers, not {value!r}.")
+    return number(name, value[0]), number(name, value[1])
+
+
+def optional_pair(name: str, value: Any) -> tuple[float, float]:
+    return (math.nan, math.nan) if value is None else pair(name, value)
+
+
+def span(name: str, seconds: Any, sampling_rate: float, samples: int) -> slice:
+    """The samples from one time to another."""
+    first, end = pair(name, seconds)
+    if not 0 <= first < end <= (samples + 0.5) / sampling_rate:
+        raise SettingError(f"{name} ({first:g} to {end:g} s) must lie within 0 to {samples / sampling_rate:g} s.")
+    return slice(round(first * sampling_rate), round(end * sampling_rate))
+
+
+def require_samples(samples: int, needed: int, purpose: str, remedy: str = "Pass a longer trace.") -> None:
+    if samples < needed:
+        raise InputError(f"x has {samples} samples, but {purpose} needs {needed}. {remedy}")
+
+
+def require_memory(name: str, size: float, remedy: str) -> None:
+    if size > MOST_BYTES:
+        raise SettingError(f"{name} would take {size / 2**30:.3g} GiB, and the limit is {MOST_BYTES >> 30}. {remedy}")
+
+
+def choice(name: str, value: Any, allowed: Iterable[str]) -> str:
+    if isinstance(value, str) and value in allowed:
+        return value
+    raise SettingError(f"{name} ({value!r}) must be one of {', '.join(allowed)}.")
+
+
+def refuse_unknown(names: Iterable[str], known: Iterable[str], where: str = "") -> None:
+    """Raise for the first name that is not known, suggesting the nearest that is."""
+    known = list(known)
+    for name in names:
+        if name not in known:
+            from difflib import get_close_matches
+
+            near = get_close_matches(name.lower().replace("-", "_"), known, n=1)
+            remedy = f"Did you mean {near[0]}?" if near else f"The settings are {', '.join(known) or 'none'}."
+            raise SettingError(f"{name} is not a setting{where}. {remedy}")
+
+
+def options_of(kind: type[Options], given: Mapping[str, Any], where: str = "") -> Options:
+    """A method's own settings, as its dataclass."""
+    defaults = vars(kind())
+    refuse_unknown(given, defaults, where)
+    for name, value in given.items():
+        if isinstance(defaults[name], bool) and not isinstance(value, bool):
+            raise SettingError(f"{name} must be true or false, not {value!r}.")
+    return kind(**given)

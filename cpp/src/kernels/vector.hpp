@@ -10,6 +10,7 @@
 #include <cstddef>
 #include <cstdint>
 #include <cstring>
+#include <utility>
 
 #if defined(KALPICK_ISA_NEON)
 #include <arm_neon.h>
@@ -115,16 +116,128 @@ inline Floats fma(Floats a, Floats b, Floats c) { return vfmaq_f32(c, a, b); }
 inline Doubles fma(Doubles a, Doubles b, Doubles c) { return vfmaq_f64(c, a, b); }
 #endif
 
-/// The sum of the lanes, which are of type T, added in halves.
-template <class T, class V>
-inline T sum(V lanes) {
+/// Combines the lanes, which are of type T, in halves.
+template <class T, class V, class Combine>
+inline T reduce(V lanes, Combine combine) {
     if constexpr (sizeof(V) == sizeof(T)) {
         return load<T>(&lanes);
     } else {
         using Half = Vector<T, sizeof(V) / sizeof(T) / 2>;
         const char* bytes = reinterpret_cast<const char*>(&lanes);
-        return sum<T>(load<Half>(bytes) + load<Half>(bytes + sizeof(Half)));
+        return reduce<T>(combine(load<Half>(bytes), load<Half>(bytes + sizeof(Half))), combine);
     }
+}
+
+template <class T, class V>
+inline T sum(V lanes) {
+    return reduce<T>(lanes, [](auto a, auto b) { return a + b; });
+}
+
+template <class T, class V>
+inline T least(V lanes) {
+    return reduce<T>(lanes, [](auto a, auto b) { return min(a, b); });
+}
+
+template <class T, class V>
+inline T greatest(V lanes) {
+    return reduce<T>(lanes, [](auto a, auto b) { return max(a, b); });
+}
+
+#if defined(KALPICK_ISA_AVX512)
+// The masked forms, because the plain ones trip a false warning in GCC 12.
+inline Floats sqrt(Floats a) { return _mm512_maskz_sqrt_ps(0xffff, a); }
+inline Doubles sqrt(Doubles a) { return _mm512_maskz_sqrt_pd(0xff, a); }
+#elif defined(KALPICK_ISA_AVX2)
+inline Floats sqrt(Floats a) { return _mm256_sqrt_ps(a); }
+inline Doubles sqrt(Doubles a) { return _mm256_sqrt_pd(a); }
+#elif defined(KALPICK_ISA_SSE2)
+inline Floats sqrt(Floats a) { return _mm_sqrt_ps(a); }
+inline Doubles sqrt(Doubles a) { return _mm_sqrt_pd(a); }
+#elif defined(KALPICK_ISA_NEON)
+inline Floats sqrt(Floats a) { return vsqrtq_f32(a); }
+inline Doubles sqrt(Doubles a) { return vsqrtq_f64(a); }
+#else
+inline Floats sqrt(Floats a) { return ::sqrtf(a); }
+inline Doubles sqrt(Doubles a) { return ::sqrt(a); }
+#endif
+
+using Ints = Vector<std::int32_t, float_lanes>;
+
+inline Floats floats(float value) { return broadcast<Floats>(value); }
+inline Doubles doubles(double value) { return broadcast<Doubles>(value); }
+
+/// 2^x for x from -120 to 120, to 3e-7 of the result.
+inline Floats exp2(Floats x) {
+    // Adding this leaves the nearest integer in the low bits.
+    const Floats rounder = floats(12582912.0F);
+    const Floats shifted = x + rounder;
+    const Floats f = x - (shifted - rounder);
+    Floats p = fma(floats(1.3266971e-3F), f, floats(9.6754601e-3F));
+    p = fma(p, f, floats(5.5507425e-2F));
+    p = fma(p, f, floats(2.4022122e-1F));
+    p = fma(p, f, floats(6.9314694e-1F));
+    p = fma(p, f, floats(1.0F));
+    using Bits = Vector<std::uint32_t, float_lanes>;
+    return bit_cast<Floats>(bit_cast<Bits>(p) + (bit_cast<Bits>(shifted) << 23U));
+}
+
+/// ln x for a positive, normal x, to 2e-7 and rounding.
+inline Floats log(Floats x) {
+    // x = 2^k m with m from sqrt(1/2) to sqrt(2), and ln m = 2 atanh((m - 1) / (m + 1)).
+    const Ints bits = bit_cast<Ints>(x) & 0x7fffffff;
+    const Ints k = (bits - 0x3f3504f3) >> 23;
+    const auto m = bit_cast<Floats>(bits - k * 0x800000);
+    const Floats u = (m - 1.0F) / (m + 1.0F);
+    const Floats v = u * u;
+    const Floats series = fma(fma(floats(0.412F), v, floats(0.66655F)), v, floats(2.0F));
+    return fma(convert<Floats>(k), floats(0.69314718F), u * series);
+}
+
+#if defined(KALPICK_ISA_SCALAR)
+template <int Shift>
+inline Doubles shifted(Doubles /*lanes*/) {
+    return 0.0;
+}
+template <int Lane>
+inline Doubles spread(Doubles lanes) {
+    return lanes;
+}
+#else
+template <int... Index>
+inline Doubles pick_lanes(Doubles a, Doubles b) {
+#if defined(__clang__)
+    return __builtin_shufflevector(a, b, Index...);
+#else
+    return __builtin_shuffle(a, b, Vector<std::int64_t, double_lanes>{Index...});
+#endif
+}
+
+template <int Shift, int... Lane>
+inline Doubles shifted(Doubles lanes, std::integer_sequence<int, Lane...> /*all*/) {
+    constexpr int n = double_lanes;
+    return pick_lanes<(Lane - Shift >= 0 && Lane - Shift < n ? Lane - Shift : n)...>(lanes, Doubles{});
+}
+
+/// Moves each lane up by `Shift`, or down if that is negative, and fills with zeros.
+template <int Shift>
+inline Doubles shifted(Doubles lanes) {
+    return shifted<Shift>(lanes, std::make_integer_sequence<int, double_lanes>{});
+}
+
+/// One lane's value in all of them.
+template <int Lane>
+inline Doubles spread(Doubles lanes) {
+    return doubles(lanes[Lane]);
+}
+#endif
+
+/// Running sums across the lanes: upwards for a `Direction` of 1, downwards for -1.
+template <int Direction>
+inline Doubles running_sums(Doubles lanes) {
+    if constexpr (double_lanes > 1) lanes += shifted<Direction>(lanes);
+    if constexpr (double_lanes > 2) lanes += shifted<2 * Direction>(lanes);
+    if constexpr (double_lanes > 4) lanes += shifted<4 * Direction>(lanes);
+    return lanes;
 }
 
 }  // namespace kalpick::kernels::KALPICK_ISA

@@ -15,12 +15,31 @@ class Arrival(NamedTuple):
     component: int = 0
     p_frame: int = -1
     """For an S, the frame of its P."""
-    uncertainty_frames: float = math.nan
     score: float = math.nan
     snr: float = math.nan
     frequency: float = math.nan
     amplitude: float = math.nan
-    polarity: int = 0
+
+
+class CorePick(NamedTuple):
+    """A pick as the core gives it: the fields of `kalpick::Pick`."""
+
+    time: int
+    sample: int
+    p_sample: int
+    p_time: int
+    phase: str
+    component: int
+    polarity: int
+    uncertainty: float
+    score: float
+    snr: float
+    frequency: float
+    amplitude: float
+    trigger_start: float
+    trigger_end: float
+    noise_variance: float
+    noise_time_constant: float
 
 
 @dataclass(frozen=True, slots=True, eq=False)

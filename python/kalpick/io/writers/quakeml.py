@@ -6,8 +6,6 @@ import re
 from collections.abc import Iterable
 from typing import IO, Any
 
-import numpy as np
-
 from kalpick.io.writers.tables import iso_time, nanoseconds, valid_unicode
 from kalpick.records import Event, OutputError, Pick
 

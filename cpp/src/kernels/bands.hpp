@@ -1,0 +1,56 @@
+// The hot loops of the default picker.
+#pragma once
+
+#include <cstddef>
+
+#include "dispatch.hpp"
+
+namespace kalpick::kernels {
+
+constexpr std::size_t bands = 8;
+/// Band energies are kept as sums over this many frames.
+constexpr std::size_t energy_frames = 4;
+/// Added to every mean energy, in units of the run's scale squared, so that silence has a logarithm.
+constexpr float energy_floor = 1e-12F;
+
+/// A value for each band of the vertical, and then for each band of the horizontals' mean.
+struct alignas(64) BandRow {
+    float lanes[2 * bands];
+};
+
+/// Two equal resonators in series for each band: y = gain (x - x[-2]) + feedback y[-1] - damping y[-2].
+struct alignas(64) Resonators {
+    float gain[bands], feedback[bands], damping[bands];
+    float first[2][3][bands], second[2][3][bands];  ///< The last two outputs of each, by component.
+    float input[2][4];
+};
+
+/// How far the energy of 32 frames lies above that of the 128 before: a weighted sum over bands of the log ratio,
+/// where that is positive.
+struct Rise {
+    float vertical, horizontal;
+};
+
+struct BandKernels {
+    /// `frames` holds Z, N, E and a spare for each frame. Gives a row for every `energy_frames` of them.
+    /// Indexed by whether there are three components.
+    void (*scan[2])(Resonators& filters, const float* frames, std::size_t rows, BandRow* energies);
+    /// For `steps` steps of two rows, from `first_step`. `energies` is a ring with `mask` + 1 rows; `sums` is a ring
+    /// of 32 that this keeps. A step's rise is that of the 32 frames that end with it.
+    void (*rises)(const BandRow* energies, std::size_t mask, BandRow* sums, const float* weights,
+                  std::size_t first_step, std::size_t steps, Rise* rises);
+    /// total += rows[0] + ... + rows[count - 1]
+    void (*add_rows)(const BandRow* rows, std::size_t count, BandRow& total);
+    /// Natural logarithms in place, of `count` values rounded up to 16.
+    void (*logs)(float* values, std::size_t count);
+    /// The log-likelihood ratio of a rise in variance at each k from `first`, for `count` rounded up to 16.
+    /// `before[k]` and `after[k]` sum the `n` energies before k and from it; `floor` is added to their means.
+    void (*split)(const float* before, const float* after, std::size_t n, float floor, std::size_t first,
+                  std::size_t count, float* ratios);
+    /// exp(values - shift) in place, of `count` values rounded up to 16.
+    void (*exps)(float* values, float shift, std::size_t count);
+};
+
+KALPICK_DISPATCH(BandKernels, band_kernels)
+
+}  // namespace kalpick::kernels

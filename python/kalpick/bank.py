@@ -1,0 +1,172 @@
+"""The filter bank of Baziw and Verbeek (2012). It computes in single precision, on input scaled by the noise."""
+
+import math
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from kalpick import _arrays, _core
+from kalpick._arrays import Floats
+from kalpick.noise import Noise, _as_noise, _for_each_trace
+from kalpick.records import CorePick, InputError, SettingError
+
+__all__ = ["Estimate", "Trigger", "events", "run"]
+
+# The grid that method `bank` uses with no band, in cycles a sample.
+_DEFAULT_GRID = np.geomspace(0.006, 0.3, 64)
+
+
+class Estimate(NamedTuple):
+    amplitude: Floats
+    frequency: Floats
+    """The dominant one, in Hz, given that there is an event."""
+    probability: Floats
+    """That there is an event."""
+    variance: Floats | None = None
+    """The amplitude's posterior variance, if asked for."""
+    weights: NDArray[np.float32] | None = None
+    """Each member's probability, on one more last axis, if asked for."""
+
+
+class Trigger(NamedTuple):
+    """One event on one trace. Times are seconds from its first sample."""
+
+    phase: str
+    onset: float
+    start: float
+    """When STA/LTA rose through the threshold."""
+    end: float
+    frequency: float
+    """The mean dominant frequency from start to end, weighted by energy."""
+    noise: Noise
+
+
+def run(
+    x: ArrayLike,
+    sampling_rate: float,
+    frequencies: ArrayLike | None = None,
+    *,
+    noise: Noise | tuple[float, float] | None = None,
+    noise_window: tuple[float, float] | None = None,
+    memory: float | None = None,
+    onset_probability: float = 0.01,
+    end_probability: float = 0.03,
+    drift_probability: float = 0.05,
+    as_printed: bool = False,
+    variance: bool = False,
+    weights: bool = False,
+    threads: int = 1,
+) -> Estimate:
+    """Estimate amplitude, dominant frequency and event probability at each sample.
+
+    Parameters
+    ----------
+    frequencies
+        Hz, rising, one a member: ``numpy.arange(30, 431, 2)`` is the paper's. By default 64, spaced by a fixed ratio
+        from 0.006 to 0.3 of the sampling rate.
+    noise, noise_window
+        The noise, or the seconds from and to which to fit it. By default it is fitted as data comes, and the first 200
+        samples give no amplitude.
+    memory
+        How long an amplitude keeps its slope, in seconds. By default 2.25 periods of the grid's geometric middle.
+    onset_probability, end_probability, drift_probability
+        The chances, each sample, of going from noise to an event, back, and to each neighbouring frequency.
+    as_printed
+        The paper's equations, without the corrections that docs/papers.md lists.
+    variance, weights
+        Also give these, which is several times slower.
+    """
+    samples, rate = _arrays.finite_floats(x), _arrays.positive("sampling_rate", sampling_rate)
+    grid = _DEFAULT_GRID * rate if frequencies is None else np.ravel(frequencies)
+    if grid.dtype.kind not in "iuf":
+        raise SettingError(f"frequencies must be numbers, in Hz, not {frequencies!r}.")
+    _arrays.require_memory("weights", 4.0 * weights * samples.size * grid.size, "Pass a shorter piece.")
+    values = (
+        rate,
+        _arrays.optional_number("memory", memory),
+        _arrays.number("onset_probability", onset_probability),
+        _arrays.number("end_probability", end_probability),
+        _arrays.number("drift_probability", drift_probability),
+    )
+    noises = _for_each_trace(samples, rate, noise, noise_window)
+    found = _core.filters.bank(
+        _arrays.as_rows(samples),
+        grid.tolist(),
+        values,
+        as_printed,
+        noises,
+        variance,
+        weights,
+        _arrays.thread_count(threads),
+    )
+    return Estimate(
+        found[0].reshape(samples.shape),
+        found[1].reshape(samples.shape),
+        found[2].reshape(samples.shape),
+        found[3].reshape(samples.shape) if variance else None,
+        found[4].reshape(*samples.shape, grid.size) if weights else None,
+    )
+
+
+@dataclass(frozen=True)
+class _Options:
+    """The settings of method `bank`, which docs/settings.md describes."""
+
+    resolution: float | None = None
+    p_band: tuple[float, float] | None = None
+    p_threshold: float | None = None
+    p_short: float | None = None
+    p_long: float | None = None
+    s_band: tuple[float, float] | None = None
+    s_threshold: float | None = None
+    s_short: float | None = None
+    s_long: float | None = None
+    frequency_margin: float | None = None
+    max_reduction: float | None = None
+    noise: tuple[float, ...] | None = None
+    as_printed: bool = False
+
+    def for_core(self) -> list[float]:
+        def numbers(*names: str) -> list[float]:
+            return [_arrays.optional_number(name, getattr(self, name)) for name in names]
+
+        values = numbers("resolution")
+        for phase in "ps":
+            values += _arrays.optional_pair(f"{phase}_band", getattr(self, f"{phase}_band"))
+            values += numbers(f"{phase}_threshold", f"{phase}_short", f"{phase}_long")
+        noise = (math.nan, 0.0, 0.0) if self.noise is None else _as_noise(self.noise)
+        return [
+            *values,
+            *numbers("frequency_margin", "max_reduction"),
+            *(_arrays.optional_number("noise", None if np.isnan(one).all() else one) for one in noise),
+        ]
+
+
+def events(
+    x: ArrayLike, sampling_rate: float, *, band: tuple[float, float] | None = None, **options: Any
+) -> list[Trigger]:
+    """Each event that method `bank` finds in one trace, with its span, mean dominant frequency and noise.
+
+    Parameters
+    ----------
+    band
+        The grid's lowest and highest frequency, in Hz.
+    **options
+        The method's own settings, as in `kalpick.pick`: `resolution`, `p_band`, `p_threshold`, `p_short`, `p_long`,
+        the same for `s_`, `frequency_margin`, `max_reduction`, `noise` and `as_printed`.
+    """
+    samples, rate = _arrays.real_array(x), _arrays.positive("sampling_rate", sampling_rate)
+    if samples.ndim != 1:
+        raise InputError(f"x must be one trace, not of shape {samples.shape}. Call this for each.")
+    own = _arrays.options_of(_Options, options)
+    shared = (*_arrays.optional_pair("band", band), math.nan, math.nan)
+    picker = _core.picker.Picker(_core.picker.Settings(rate, 1, True, 0, shared, own.for_core(), own.as_printed))
+    found = []
+    for pick in sorted(map(CorePick._make, picker.push(samples.astype(np.float64)[None], flush=True))):
+        onset, noise = pick.sample / rate, Noise(pick.noise_variance, pick.noise_time_constant)
+        found.append(
+            Trigger(pick.phase, onset, onset + pick.trigger_start, onset + pick.trigger_end, pick.frequency, noise)
+        )
+    return found
