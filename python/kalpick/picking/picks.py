@@ -7,6 +7,7 @@ from typing import Any, overload
 import numpy as np
 
 from kalpick.io.pickfiles import stream_picks
+from kalpick.io.times import as_nanoseconds
 from kalpick.io.writers import display, frames, output, quakeml
 from kalpick.io.writers.tables import pick_table
 from kalpick.io.writers.whole import PathLike
@@ -121,4 +122,4 @@ def read_picks(path: PathLike, *, start: Any = None, end: Any = None) -> Picks:
 
 
 def as_time(time: Any) -> np.datetime64:
-    return np.datetime64(time, "ns")
+    return np.datetime64(as_nanoseconds(time), "ns")

@@ -9,7 +9,6 @@ from matplotlib.figure import Figure
 
 from kalpick.io.writers.tables import nanoseconds
 from kalpick.io.writers.whole import PathLike
-from kalpick.network.spans import clipped
 from kalpick.plot import style
 from kalpick.plot.outline import Outline, middle
 from kalpick.records import Pick, Segment
@@ -41,7 +40,7 @@ class CloseUps:
             for pick in self._picks:
                 if pick.trace_id in segment.sensor.trace_ids:
                     time, reach = nanoseconds(pick.time), round(1e9 * _reach(pick, segment.sampling_rate))
-                    if (part := clipped(segment, time - reach, time + reach)).frames:
+                    if (part := segment.between(time - reach, time + reach)).frames:
                         self._outlines.setdefault(pick, Outline(part)).add(part)
             yield segment
 

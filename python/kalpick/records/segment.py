@@ -1,6 +1,7 @@
 """Waveforms as the assembler hands them on."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
 from typing import Any
 
 from numpy.typing import NDArray
@@ -19,7 +20,7 @@ class Sensor:
         return self.trace_ids[0].rpartition(".")[0]
 
 
-@dataclass(frozen=True, slots=True, eq=False)
+@dataclass(slots=True, eq=False)
 class Segment:
     """Evenly spaced frames of one sensor. A long recording comes as many, each of a bounded size."""
 
@@ -43,3 +44,13 @@ class Segment:
     def end(self) -> int:
         """The time at which the next frame would lie."""
         return self.time_of(self.frames)
+
+    def between(self, start: int | None, end: int | None) -> "Segment":
+        """The frames from `start` up to, but not at, `end`. There may be none."""
+
+        def frame_at(time: int) -> int:
+            return min(self.frames, max(0, math.ceil((time - 0.5 - self.start) * self.sampling_rate / 1e9)))
+
+        first = 0 if start is None else frame_at(start)
+        last = self.frames if end is None else frame_at(end)
+        return replace(self, start=self.time_of(first), samples=self.samples[:, first:last])

@@ -1,0 +1,1 @@
+"""Readers, the assembler and writers."""

@@ -1,0 +1,212 @@
+"""From whatever a user passes, to one recording for each sensor."""
+
+import glob
+import os
+from collections.abc import Callable, Iterable, Iterator
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from kalpick.io import arrays, naming, recordings
+from kalpick.io.layout import Layout
+from kalpick.io.pieces import Piece, UnknownFormatError
+from kalpick.io.recordings import InMemory, Recording
+from kalpick.records import InputError, KalpickError, Notices, SettingError
+
+# Files found in a folder that have these endings, and hold no waveform, are passed over without counting as failures.
+_COMPANIONS = frozenset(
+    [".md", ".rst", ".txt", ".csv", ".log", ".xml", ".json", ".jsonl", ".toml", ".yaml", ".yml", ".ini", ".cfg", ".png", ".jpg", ".svg", ".pdf", ".py", ".sh", ".html", ".obs", ".parquet", ".ipynb", ".xlsx", ".docx"]
+)
+# Of files that must be read whole, so many samples are kept from the first reading. The rest are read again.
+_KEPT_SAMPLES = 1 << 25
+
+
+class Failures:
+    """Inputs that could not be used. Each becomes a notice, so that the rest can go on."""
+
+    def __init__(self, notices: Notices) -> None:
+        self.notices = notices
+        self.first: KalpickError | None = None
+
+    def add(self, subject: str, error: KalpickError) -> None:
+        self.first = self.first or error
+        self.notices.add("failed", subject, str(error))
+
+    def raise_first(self) -> None:
+        """For when nothing at all succeeded."""
+        if self.first is not None:
+            if (others := len(self.notices.failures) - 1) > 0:
+                raise type(self.first)(f"{self.first} {others} more failed too.") from self.first
+            raise self.first
+
+
+def files_under(folder: Path) -> Iterator[Path]:
+    """In order, without hidden ones, and without entering a linked folder twice."""
+    seen = set()
+    for parent, folders, names in os.walk(folder, followlinks=True):
+        if (real := os.path.realpath(parent)) in seen:
+            folders.clear()
+            continue
+        seen.add(real)
+        folders[:] = sorted(name for name in folders if not name.startswith("."))
+        yield from (Path(parent, name) for name in sorted(names) if not name.startswith("."))
+
+
+def is_companion(path: Path, error: KalpickError) -> bool:
+    documents = path.suffix.lower() in _COMPANIONS or path.name.upper().startswith(("README", "LICEN"))
+    return isinstance(error, UnknownFormatError) and documents
+
+
+def open_recordings(
+    inputs: Any, layout: Layout, failures: Failures, progress: Callable[[int, int], None] | None = None
+) -> list[Recording]:
+    """Raises if nothing can be used."""
+    opener = _Opener(layout, failures)
+    items = _items(inputs)
+    paths = {path: found for item in items if _is_path(item) for path, found in opener.expand(item)}
+    for done, (path, found_in_folder) in enumerate(paths.items(), 1):
+        opener.add_file(path, found_in_folder)
+        if progress is not None:
+            progress(done, len(paths))
+    opener.add_traces([item for item in items if hasattr(item, "stats")])
+    for item in items:
+        if not _is_path(item) and not hasattr(item, "stats"):
+            opener.add_array(item)
+    return opener.finish(bool(paths))
+
+
+def _is_path(item: Any) -> bool:
+    return isinstance(item, str | os.PathLike)
+
+
+def _items(inputs: Any) -> list[Any]:
+    if _is_path(inputs) or hasattr(inputs, "stats") or isinstance(inputs, np.ndarray):
+        return [inputs]
+    if hasattr(inputs, "traces"):
+        return list(inputs.traces)
+    if hasattr(inputs, "__array__") or not isinstance(inputs, Iterable) or isinstance(inputs, bytes):
+        return [inputs]
+    items = list(inputs)
+    if all(_is_path(item) or hasattr(item, "stats") or hasattr(item, "traces") for item in items):
+        return [one for item in items for one in _items(item)]
+    return [items]
+
+
+class _Opener:
+    def __init__(self, layout: Layout, failures: Failures) -> None:
+        self._layout, self._failures, self._notices = layout, failures, failures.notices
+        self._coded: list[Piece] = []
+        self._undated: list[Recording] = []
+        self._numbered: list[Recording] = []
+        self._kept = 0
+        self._seen: set[Path] = set()
+        self._reread: dict[Path, list[Piece]] = {}
+
+    def expand(self, item: Any) -> Iterator[tuple[Path, bool]]:
+        """Each file, and whether it was only found in a folder. A name that exists is never taken for a pattern."""
+        name = os.fsdecode(item)
+        matches = [name] if os.path.lexists(name) else sorted(glob.glob(str(Path(name).expanduser()), recursive=True))  # noqa: PTH207
+        if not matches:
+            cause = (
+                "URLs are not fetched. Download it first."
+                if "://" in name
+                else "no such file, folder or pattern. Check the name."
+            )
+            self._failures.add(name, InputError(f"{name}: {cause}"))
+        for match in map(Path, matches):
+            found = list(files_under(match)) if match.is_dir() else [match]
+            if not found:
+                self._failures.add(name, InputError(f"{match}: the folder holds no files. Check the name."))
+            for path in found:
+                if (real := path.resolve()) not in self._seen:
+                    self._seen.add(real)
+                    yield path, path != match or len(matches) > 1
+
+    def add_file(self, path: Path, found_in_folder: bool) -> None:
+        try:
+            pieces = self._read(path, self._notices)
+            self._kept += sum(piece.count for piece in pieces)
+            for index, piece in enumerate(pieces if self._kept > _KEPT_SAMPLES else ()):
+                if not isinstance(piece.load, partial):
+                    piece.load = partial(self._load_again, path, index)
+            self._add_pieces(pieces, str(path))
+        except KalpickError as error:
+            if found_in_folder and is_companion(path, error):
+                self._notices.add("skipped", str(path), "not a waveform")
+            else:
+                self._failures.add(str(path), error)
+
+    def _read(self, path: Path, notices: Notices) -> list[Piece]:
+        from kalpick.io.readers import read_file
+
+        return read_file(path, self._layout.conventions, self._layout.sampling_rate is not None, notices)
+
+    def _load_again(self, path: Path, index: int, notices: Notices) -> NDArray[Any]:
+        if (pieces := self._reread.get(path)) is None:
+            pieces = self._read(path, Notices())
+            # A sensor's three components may lie in three files.
+            self._reread = dict([*list(self._reread.items())[-2:], (path, pieces)])
+        return pieces[index].load(notices)
+
+    def add_traces(self, traces: list[Any]) -> None:
+        self._add_pieces(list(arrays.trace_pieces(traces, self._notices)), "the stream")
+
+    def add_array(self, x: Any) -> None:
+        layout, sensors = self._layout, arrays.as_sensors(x, "the array")
+        if layout.sampling_rate is None:
+            raise SettingError("An array does not say its sampling rate. Pass sampling_rate=, in Hz.")
+        if layout.channels is not None or layout.components not in (None, sensors.shape[1]):
+            self._add_pieces(list(arrays.array_pieces(sensors)), "the array")
+            return
+        for number, samples in enumerate(sensors):
+            sensor = naming.numbered_sensor(number, len(samples))
+            self._numbered.append(InMemory(sensor, layout.start_time or 0, layout.sampling_rate, samples))
+
+    def _add_pieces(self, pieces: list[Piece], name: str) -> None:
+        dated = all(piece.start is not None for piece in pieces)
+        if dated and pieces and self._layout.start_time is not None:
+            self._notices.add("ignored", name, "it has its own date, so start_time was not used")
+        pieces = list(recordings.timed(pieces, self._layout, name))
+        recordings.number_blank_channels(pieces)
+        self._numbered += list(
+            recordings.uncoded_recordings((one for one in pieces if one.trace is not None), self._layout, name)
+        )
+        coded = [piece for piece in pieces if piece.trace is None]
+        if dated:
+            self._coded += coded
+        else:
+            self._undated += self._grouped(coded)
+
+    def _grouped(self, pieces: list[Piece]) -> Iterator[Recording]:
+        for found in recordings.coded_recordings(pieces, self._layout, self._notices):
+            if isinstance(found, KalpickError):
+                self._failures.add(str(found).partition(":")[0], found)
+            else:
+                yield found
+
+    def finish(self, from_files: bool) -> list[Recording]:
+        numbered, layout = self._numbered, self._layout
+        if layout.ids is not None:
+            if not numbered:
+                self._failures.raise_first()
+            sensors = naming.named_sensors(layout.ids, [len(one.sensor.trace_ids) for one in numbered])
+            for recording, sensor in zip(numbered, sensors, strict=True):
+                recording.sensor = sensor
+        if layout.select:
+            numbered = [
+                one for one in numbered if any(naming.is_selected(name, layout.select) for name in one.sensor.trace_ids)
+            ]
+        found = [*self._grouped(self._coded), *self._undated, *numbered]
+        if not found:
+            self._failures.raise_first()
+            if layout.select:
+                raise InputError(
+                    f"select ({', '.join(layout.select)}) matches no channel. `kalpick inspect` lists them."
+                )
+            if from_files:
+                names = ", ".join(sorted(map(str, self._seen))[:3])
+                raise InputError(f"{names}: no waveform is in there. See docs/files.md for the formats.")
+        return found

@@ -1,0 +1,16 @@
+"""What a user may say about the inputs, beyond what they say themselves."""
+
+from dataclasses import dataclass
+
+from kalpick.io.text.cells import Conventions
+
+
+@dataclass(frozen=True)
+class Layout:
+    select: tuple[str, ...] = ()
+    sampling_rate: float | None = None
+    start_time: int | None = None
+    components: int | None = None
+    channels: tuple[str, ...] | None = None
+    ids: tuple[str, ...] | None = None
+    conventions: Conventions = Conventions()

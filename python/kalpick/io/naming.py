@@ -1,0 +1,148 @@
+"""Which channels form a sensor, in what order, and what it is called."""
+
+import re
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+from fnmatch import fnmatchcase
+
+from kalpick.io.layout import Layout
+from kalpick.records import InputError, Sensor, SettingError
+
+# The second letter of a SEED channel code, for clocks, pressure, voltage, temperature, masses and weather.
+_NOT_SEISMIC = frozenset("CDEIKMOW")
+_VERTICALS = ("Z", "UD", "V")
+_HORIZONTAL_PAIRS = (("N", "E"), ("1", "2"), ("NS", "EW"), ("Y", "X"), ("R", "T"), ("2", "3"))
+_COLUMN_WORDS = {
+    "VERTICAL": "Z",
+    "VERT": "Z",
+    "UP": "Z",
+    "UD": "Z",
+    "NORTH": "N",
+    "NS": "N",
+    "Y": "N",
+    "EAST": "E",
+    "EW": "E",
+    "X": "E",
+}
+_JAPANESE = re.compile(r"(UD|NS|EW)(\d?)")
+
+
+def split_channel(trace_id: str) -> tuple[str, str]:
+    """What the components of a sensor share, and the orientation."""
+    station, _, channel = trace_id.rpartition(".")
+    if found := _JAPANESE.fullmatch(channel.upper()):
+        return f"{station}.{found[2]}", found[1]
+    return f"{station}.{channel[:-1].upper()}", channel[-1:].upper()
+
+
+def is_seismic(trace_id: str) -> bool:
+    channel = trace_id.rpartition(".")[2].upper()
+    return len(channel) != 3 or channel[1] not in _NOT_SEISMIC or bool(_JAPANESE.fullmatch(channel))
+
+
+def is_selected(trace_id: str, patterns: Sequence[str]) -> bool:
+    """A pattern may match the whole id, the station with or without its network, or the channel."""
+    codes = trace_id.split(".")
+    names = (trace_id, ".".join(codes[:-1]), ".".join(codes[:2]), *codes[1:2], codes[-1])
+    return not patterns or any(fnmatchcase(name, pattern) for pattern in patterns for name in names)
+
+
+def group_channels(trace_ids: Iterable[str], layout: Layout) -> Iterator[Sensor | InputError]:
+    """Sensors from channels that have codes. A component that is missing gets the code that it would have."""
+    families: dict[str, dict[str, str]] = defaultdict(dict)
+    for trace_id in sorted(trace_ids):
+        family, orientation = split_channel(trace_id)
+        families[family if orientation not in families[family] else trace_id][orientation] = trace_id
+    for members in families.values():
+        order = None if layout.components == 1 else orientation_order(members, layout.channels)
+        if order is None and len(members) > 1 and layout.components != 1:
+            yield InputError(
+                f"{', '.join(members.values())}: the codes do not say which is vertical. Name Z, N and E in that order, "
+                f"as in --channels {','.join(list(members)[:3])}, or pick each alone with --components 1."
+            )
+            continue
+        if order is not None and sum(orientation in members for orientation in order) > 1:
+            known = next(orientation for orientation in order if orientation in members)
+            stem, _, tail = members[known].upper().rpartition(known)
+            model = members[known][: len(stem)]
+            yield Sensor(tuple(members.pop(orientation, f"{model}{orientation}{tail}") for orientation in order))
+        yield from (Sensor((trace_id,)) for trace_id in members.values())
+
+
+def orientation_order(present: Iterable[str], channels: Sequence[str] | None) -> tuple[str, ...] | None:
+    """The orientations that stand for Z, N and E, or None if the codes do not tell."""
+    present = set(present)
+    if channels is not None:
+        wanted = tuple(split_channel(f".{name}")[1] for name in channels)
+        if present & set(wanted) and set(wanted) != set("ZNE") and (present <= set(wanted) or present >= set(wanted)):
+            return wanted
+    vertical = None if present >= set("UVW") else next((name for name in _VERTICALS if name in present), None)
+    pair = max(_HORIZONTAL_PAIRS, key=lambda names: len(present.intersection(names)))
+    if vertical is not None:
+        return vertical, *pair
+    return ("Z", *pair) if present <= set(pair) and pair != ("2", "3") else None
+
+
+def group_traces(names: Sequence[str], layout: Layout, source: str) -> list[tuple[int, ...]]:
+    """For each sensor, the places of its Z, N and E among traces that have no codes but may have names."""
+    letters = [_column_orientation(name) for name in names]
+    triples = [tuple(range(first, first + 3)) for first in range(0, len(names) - 2, 3)]
+    named = len(names) % 3 == 0 and all(sorted(letters[index] for index in triple) == list("ENZ") for triple in triples)
+    if (layout.components or (3 if named or layout.channels else 1)) == 1:
+        return [(index,) for index in range(len(names))]
+    if len(names) % 3:
+        raise InputError(f"{source}: its {len(names)} traces do not make sensors of three. Pass --components 1.")
+    if layout.channels is None:
+        return [
+            tuple(sorted(triple, key=lambda index: "ZNE".index(letters[index]))) if named else triple
+            for triple in triples
+        ]
+    places = _places(layout.channels, names[:3])
+    return [tuple(triple[place] for place in places) for triple in triples]
+
+
+def _column_orientation(name: str) -> str:
+    if re.fullmatch(r"(?:.*\.)?[A-Z]{2}[ZNE]", name.upper()):
+        return name[-1].upper()
+    words = [_COLUMN_WORDS.get(word, word) for word in re.split(r"[\W_]+", name.upper().replace("-", ""))]
+    return next((word for word in words if word in ("Z", "N", "E")), "")
+
+
+def _places(channels: Sequence[str], names: Sequence[str]) -> list[int]:
+    if sorted(channels) == list("123"):
+        return [int(channel) - 1 for channel in channels]
+    letters = [_column_orientation(channel) for channel in channels]
+    if sorted(letters) == list("ENZ") and (not set(channels) <= set(names) or tuple(names) == tuple("ZNE")):
+        return [letters.index(letter) for letter in "ZNE"]
+    if set(channels) == set(names):
+        return [names.index(channel) for channel in channels]
+    raise SettingError(
+        f"channels ({','.join(channels)}) must give the places of Z, N and E among each three traces, as in 3,1,2; "
+        "their names; or the traces' own order, as in ENZ."
+    )
+
+
+def numbered_sensor(number: int, components: int) -> Sensor:
+    station = f".{number:04d}.."
+    return Sensor((station + "Z",) if components == 1 else (station + "Z", station + "N", station + "E"))
+
+
+def named_sensors(ids: Sequence[str], components: Sequence[int]) -> list[Sensor]:
+    """From an id for each channel, or one for each sensor: STA, NET.STA, NET.STA.LOC or its vertical's whole id."""
+    if len(ids) == sum(components) != len(components):
+        rest = iter(ids)
+        return [Sensor(tuple(_whole_id(next(rest), letter) for letter in "ZNE"[:count])) for count in components]
+    if len(ids) != len(components):
+        raise SettingError(
+            f"ids has {len(ids)} names, but there are {len(components)} sensors of {sum(components)} channels."
+        )
+    verticals = [_whole_id(name, "Z") for name in ids]
+    return [
+        Sensor((vertical,) if count == 1 else tuple(re.sub("Z?$", letter, vertical, count=1) for letter in "ZNE"))
+        for vertical, count in zip(verticals, components, strict=True)
+    ]
+
+
+def _whole_id(name: str, letter: str) -> str:
+    dots = name.count(".")
+    return name if dots >= 3 else f"{'.' * (dots == 0)}{name}{'.' * (dots < 2)}.{letter}"

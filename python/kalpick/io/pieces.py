@@ -1,0 +1,100 @@
+"""What readers give: pieces of single channels, whose samples are loaded only when wanted."""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from kalpick._arrays import MOST_BYTES
+from kalpick.io.text.cells import Conventions
+from kalpick.records import InputError, Notices
+
+PIECE_SAMPLES = 1 << 18
+"""The most that a streaming reader decodes at once, and that a segment holds."""
+
+
+@dataclass(slots=True)
+class Piece:
+    """Evenly spaced samples of one channel."""
+
+    trace_id: str
+    """NET.STA.LOC.CHA; or with no codes, a column's name or nothing."""
+    start: int | None
+    """In nanoseconds; None if the input has no date."""
+    sampling_rate: float
+    """NaN if the input does not say."""
+    count: int
+    load: Callable[[Notices], NDArray[Any]]
+    trace: int | None = None
+    """For a channel with no codes, its place in the input."""
+    delay: int = 0
+    """Nanoseconds to add to the start, even to one that is yet to be given."""
+    source: str = ""
+
+    def time_of(self, sample: int) -> int:
+        return (self.start or 0) + round(sample * 1e9 / self.sampling_rate)
+
+    @property
+    def end(self) -> int:
+        return self.time_of(self.count)
+
+
+class Source(NamedTuple):
+    """A file for a reader."""
+
+    name: str
+    """As the user gave it, for messages."""
+    path: Path
+    """Where its bytes lie, unpacked."""
+    head: bytes
+    conventions: Conventions
+    rate_given: bool
+    keep_alive: Any = None
+
+
+class UnknownFormatError(InputError):
+    """A file holds nothing that any reader knows."""
+
+
+def held(trace_id: str, start: int | None, rate: float, samples: NDArray[Any], trace: int | None = None) -> Piece:
+    """A piece whose samples are in memory."""
+    return Piece(trace_id, start, rate, len(samples), lambda _: samples, trace)
+
+
+def uncoded(rows: Any, start: int | None = None, rate: float = math.nan) -> Iterator[Piece]:
+    return (held("", start, rate, row, trace) for trace, row in enumerate(rows))
+
+
+def for_core(samples: NDArray[Any]) -> NDArray[Any]:
+    """The samples in a type that the core takes, with NaN for any that are masked."""
+    if type(samples) is not np.ndarray and np.ma.isMaskedArray(samples):
+        return np.asarray(np.ma.filled(samples.astype(np.float64), np.nan))
+    return samples if samples.dtype.char in "hifd" and samples.dtype.isnative else samples.astype(np.float64)
+
+
+def roundest_rate(interval: float, tolerance: float) -> float:
+    """The rate that a rounded interval stands for: that of the fewest digits, as a rate or as an interval."""
+    for digits in range(1, 16):
+        rate, rounded = float(f"{1 / interval:.{digits}g}"), float(f"{interval:.{digits}g}")
+        if abs(1 / rate - interval) <= tolerance:
+            return rate
+        if abs(rounded - interval) <= tolerance and digits <= 3:
+            return 1 / rounded
+    return 1 / interval
+
+
+def note_truncation(notices: Notices, name: str) -> None:
+    notices.add("truncated", name, "the file is cut short; its good part was used")
+
+
+def check_size(name: str, size: float) -> None:
+    """For a file that must be read whole, before any of it is."""
+    if not 0 <= size <= MOST_BYTES:
+        raise InputError(
+            f"{name}: it claims {size / 2**30:.3g} GiB of samples, and the limit for this format is "
+            f"{MOST_BYTES >> 30}. If that is true, split it or convert it to miniSEED."
+        )

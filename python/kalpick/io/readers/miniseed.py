@@ -1,0 +1,174 @@
+"""miniSEED 2 and 3, through libmseed. Times come from each record's header, since merging would hide clock drift."""
+
+import re
+from array import array
+from collections.abc import Iterator
+from functools import lru_cache, partial
+from typing import IO, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from kalpick.io.pieces import PIECE_SAMPLES, Piece, Source, note_truncation
+from kalpick.records import InputError, Notices
+
+_HEADER = re.compile(rb"[0-9 \0]{6}[DRQM][ \0][ -~\0]{12}....[\0-\x17][\0-\x3b][\0-\x3c]|MS\x03", re.S)
+_VOLUME_HEADER = re.compile(rb"\d{6}V[ *]")
+_BLOCK_BYTES = 1 << 20
+_LONGEST_RECORD = 1 << 24
+_TEXT_ENCODING = 0
+# Steim-2 packs seven samples into four bytes, and nothing does better.
+_MOST_SAMPLES_A_BYTE = 2
+
+# Source identifier, start, sampling rate, samples, the byte at which it begins, and its length.
+Header = tuple[bytes, int, float, int, int, int]
+
+
+def recognises(source: Source) -> bool:
+    return bool(
+        _VOLUME_HEADER.match(source.head) or _HEADER.match(source.head) or len(_HEADER.findall(source.head)) > 3
+    )
+
+
+@lru_cache(maxsize=4096)
+def trace_id_of(identifier: bytes) -> str:
+    from pymseed import sourceid2nslc
+
+    text = identifier.decode(errors="replace")
+    try:
+        return ".".join((code or "").strip("_ ") for code in sourceid2nslc(text))
+    except ValueError:
+        return f".{text.replace('.', '_')}.."
+
+
+class Scanner:
+    """Finds the records in a stream of bytes, passing over whatever lies between them."""
+
+    def __init__(self, name: str, notices: Notices) -> None:
+        self._name, self._notices = name, notices
+        self.buffer = b""
+        self.offset = 0
+        """Of the buffer's first byte in the stream."""
+        self.damage = 0
+        """How many bytes were not records."""
+        self._used = 0
+        self._in_volume_header = False
+
+    def headers(self, block: bytes) -> list[Header]:
+        """Those of the records that `block` completes. An empty block ends the stream."""
+        from pymseed import clear_error_messages, clibmseed, configure_logging, ffi
+
+        configure_logging()
+        self.offset += self._used
+        data = self.buffer = self.buffer[self._used :] + block
+        self._in_volume_header |= self.offset == 0 and bool(_VOLUME_HEADER.match(data))
+        flags = clibmseed.MSF_VALIDATECRC | (0 if block else clibmseed.MSF_ATENDOFFILE)
+        first, slot, parse, text = ffi.from_buffer(data), ffi.new("MS3Record **"), clibmseed.msr3_parse, ffi.string
+        found, at, size, offset = [], 0, len(data), self.offset
+        while size - at >= 64 or (not block and size - at >= 40):
+            status = parse(first + at, size - at, slot, flags, 0)
+            if status == 0 and (record := slot[0]).samplecnt <= _MOST_SAMPLES_A_BYTE * (length := record.reclen):
+                rate = 0.0 if record.encoding == _TEXT_ENCODING else record.samprate
+                header = text(record.sid), record.starttime, rate if rate >= 0 else -1 / rate, record.samplecnt
+                found.append((*header, offset + at, length))
+                at += length
+                continue
+            following = _HEADER.search(data, at + 1)
+            if 0 < status < _LONGEST_RECORD and (block or following is None):
+                break
+            skipped = (following.start() if following else max(at + 1, size - 32)) - at
+            if data[at : at + skipped].strip(b"\0 0123456789") and not (self._in_volume_header and not found):
+                self.damage += skipped
+                self._notices.add("damaged", self._name, "bytes that are no valid record were passed over", skipped)
+            at += skipped
+        clibmseed.msr3_free(slot)
+        clear_error_messages()
+        self._used, self._in_volume_header = at, self._in_volume_header and not found
+        if not block and data[at:].strip(b"\0 \r\n"):
+            self.damage += size - at
+            note_truncation(self._notices, self._name)
+        return found
+
+
+def continues(anchor: int, rate: float, count: int, start: int) -> bool:
+    """Whether a start differs from the expected one only by rounding, by the rule of the core's clock."""
+    return abs(start - anchor - round(count * 1e9 / rate)) <= min(1000, 1e7 / rate)
+
+
+def read(source: Source, notices: Notices) -> Iterator[Piece]:
+    scanner = Scanner(source.name, notices)
+    # For each channel: the clock's anchor, its rate, the samples since, and the piece that is growing with its records.
+    growing: dict[bytes, list[Any]] = {}
+    pieces, skipped = [], set()
+    with source.path.open("rb") as file:
+        for block in _blocks(file):
+            for identifier, start, rate, count, offset, length in scanner.headers(block):
+                if rate == 0 or count == 0:
+                    skipped |= {identifier} if count else set()
+                    continue
+                run = growing.get(identifier)
+                if (
+                    run is None
+                    or run[1] != rate
+                    or not (start - run[0] == run[2] * 1e9 / rate or continues(*run[:3], start))
+                ):
+                    run = growing[identifier] = [start, rate, 0, None, None]
+                if run[3] is None or run[3].count >= PIECE_SAMPLES:
+                    run[4] = array("q")
+                    start = run[0] + round(run[2] * 1e9 / rate)
+                    run[3] = Piece(trace_id_of(identifier), start, rate, 0, partial(_load, source, run[4]))
+                    pieces.append(run[3])
+                run[2] += count
+                run[3].count += count
+                run[4].extend((offset, length, count))
+    for identifier in sorted(skipped):
+        notices.add("skipped", trace_id_of(identifier), "not a waveform")
+    if not pieces and not skipped:
+        raise InputError(f"{source.name}: holds no whole miniSEED record with samples. Fetch it again.")
+    return iter(pieces)
+
+
+def _blocks(file: IO[bytes]) -> Iterator[bytes]:
+    while block := file.read(_BLOCK_BYTES):
+        yield block
+    yield b""
+
+
+def _load(source: Source, table: "array[int]", notices: Notices) -> NDArray[Any]:
+    offsets, lengths, counts = np.frombuffer(table, dtype=np.int64).reshape(-1, 3).T
+    breaks = np.flatnonzero(offsets[1:] != (offsets + lengths)[:-1]) + 1
+    parts = []
+    with source.path.open("rb", buffering=0) as file:
+        for first, last in zip([0, *breaks], [*(breaks - 1), -1], strict=True):
+            file.seek(offsets[first])
+            parts.append(file.read(offsets[last] + lengths[last] - offsets[first]))
+    data = b"".join(parts)
+    if (samples := decode(data, int(counts.sum()))) is not None:
+        return samples
+    ends = np.cumsum(lengths)
+    records = zip(ends - lengths, ends, counts, strict=True)
+    return np.concatenate(
+        [decode_or_gap(data[first:end], count, source.name, notices) for first, end, count in records]
+    )
+
+
+def decode(records: bytes, count: int) -> NDArray[Any] | None:
+    """The samples of records that follow on from one another, or None if any is damaged."""
+    import pymseed
+
+    pymseed.configure_logging()
+    pymseed.clear_error_messages()
+    try:
+        with pymseed.MS3TraceList.from_buffer(records, unpack_data=True) as traces:
+            samples = [segment.np_datasamples.copy() for trace in traces for segment in trace]
+    except (pymseed.PymseedError, ValueError):
+        return None
+    failed_check = any("integrity" in message for message in pymseed.get_error_messages())
+    return samples[0] if len(samples) == 1 and len(samples[0]) == count and not failed_check else None
+
+
+def decode_or_gap(record: bytes, count: int, name: str, notices: Notices) -> NDArray[Any]:
+    if (samples := decode(record, count)) is None:
+        notices.add("damaged record", name, "records that fail their checks were taken as gaps")
+        return np.full(count, np.nan)
+    return samples

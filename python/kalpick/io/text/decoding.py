@@ -1,0 +1,49 @@
+"""Bytes to text, in whichever encoding an editor or a spreadsheet chose."""
+
+import codecs
+import re
+from pathlib import Path
+
+from kalpick._arrays import MOST_BYTES
+from kalpick.records import InputError
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+# Text takes many times its size once it is split into cells.
+_LARGEST_TEXT = MOST_BYTES // 16
+
+
+def decode(data: bytes) -> str:
+    """Lines end in \\n."""
+    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
+    head = data[:400]
+    if encoding is None and head.count(0) > len(head) // 3:
+        encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    try:
+        text = data.decode(encoding or "utf-8", "replace" if encoding else "strict")
+    except UnicodeDecodeError:
+        text = data.decode("cp1252", "replace")
+    return text.replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a\0")
+
+
+def is_text(head: bytes) -> bool:
+    text = decode(head)
+    plain = len(re.findall(r"[\t\n -~]", text))
+    return plain > 0.6 * len(text) and not re.search(r"[\x00-\x08\x0e-\x19]", text)
+
+
+def read_text(path: Path, name: str | None = None) -> str:
+    try:
+        if (size := path.stat().st_size) > _LARGEST_TEXT:
+            raise InputError(
+                f"{name or path}: {size >> 20} MiB of text is over the limit of {_LARGEST_TEXT >> 20}. Split it."
+            )
+        return decode(path.read_bytes())
+    except InputError:
+        raise
+    except OSError as error:
+        raise InputError(f"{name or path}: {error.strerror}. Check the name and its permissions.") from error

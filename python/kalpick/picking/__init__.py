@@ -1,0 +1,1 @@
+"""Picking: of batches, of streams and of gathers."""

@@ -1,0 +1,154 @@
+"""`pick`: whole recordings in, picks out."""
+
+import os
+import warnings
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
+
+from kalpick.io.inputs import Failures, open_recordings
+from kalpick.io.recordings import Recording
+from kalpick.io.writers.tables import nanoseconds
+from kalpick.picking.engine import Engine, Timed
+from kalpick.picking.picks import Picks
+from kalpick.picking.settings import Settings
+from kalpick.records import InputError, KalpickError, Notices, Segment
+
+# Short recordings go to a thread in batches of about this many frames.
+_BATCH_FRAMES = 1 << 20
+
+Progress = Callable[[int], None]
+"""Is told of so many more frames done."""
+
+
+def pick(
+    data: Any,
+    sampling_rate: float | None = None,
+    *,
+    method: str | None = None,
+    band: tuple[float, float] | None = None,
+    min_score: float | None = None,
+    max_picks: int | None = None,
+    gather: bool | None = None,
+    config: str | os.PathLike[str] | None = None,
+    **settings: Any,
+) -> Picks:
+    """Find every event in the data, and time its arrivals.
+
+    Parameters
+    ----------
+    data
+        A path, a glob, a folder, an ObsPy Stream or Trace, or a list of those; or an array of shape (n,), (3, n) as
+        Z, N, E, or (sensors, 1 or 3, n).
+    sampling_rate
+        Hz. Arrays need it, and it overrides any header.
+    method
+        "auto" by default; or "bank", "medkf", "mer" or "sta_lta".
+    band
+        The lowest and highest frequency of the signal, in Hz, if you know them.
+    min_score
+        From 0 to 1; lower finds weaker events, and more that are false.
+    max_picks
+        Keep only each sensor's best so many P, with their S.
+    gather
+        The sensors are neighbours that saw one event, and correct one another.
+    config
+        A TOML file of settings, which keywords override.
+    **settings
+        Any other in docs/settings.md, such as `start_time`, `ids`, `select`, `components`, `channels`, `max_delay` and
+        `jobs`, and the method's own.
+
+    Returns
+    -------
+    Picks
+        Sensor by sensor, in order of time. What was skipped or repaired is in its `notices`. If some inputs fail, they
+        are there too, with a warning; if all do, the first error is raised.
+    """
+    common = {"method": method, "band": band, "min_score": min_score, "max_picks": max_picks, "gather": gather}
+    chosen = Settings.of(config, sampling_rate=sampling_rate, **common, **settings)
+    failures = Failures(Notices())
+    picks = pick_recordings(open_recordings(data, chosen.layout, failures), chosen, failures)
+    warn_of_failures(picks.notices)
+    return picks
+
+
+def warn_of_failures(notices: Notices) -> None:
+    if failed := notices.failures:
+        warnings.warn(f"{len(failed)} of the inputs failed; see .notices. The first: {failed[0].message}", stacklevel=3)
+
+
+def pick_recordings(
+    recordings: Sequence[Recording], settings: Settings, failures: Failures, progress: Progress | None = None
+) -> Picks:
+    found = pick_each(recordings, settings, failures, progress)
+    if settings.gather:
+        from kalpick.picking.gathers import correct
+
+        found = correct(recordings, found, settings, failures.notices)
+    return Picks((one for own in found for one, _ in _best(own, settings.max_picks)), failures.notices)
+
+
+def pick_each(
+    recordings: Sequence[Recording], settings: Settings, failures: Failures, progress: Progress | None = None
+) -> list[list[Timed]]:
+    """Each recording's picks, in order of time. Raises if every one fails."""
+
+    def pick_batch(batch: list[Recording]) -> tuple[list[list[Timed] | KalpickError], Notices]:
+        notices = Notices()
+        engine = Engine(settings, notices)
+        return [_pick_one(engine, recording, notices, progress) for recording in batch], notices
+
+    batches = list(_batches(recordings))
+    if min(settings.workers, len(batches)) > 1:
+        pool = ThreadPoolExecutor(settings.workers)
+        try:
+            results = list(pool.map(pick_batch, batches))
+        finally:
+            pool.shutdown(wait=False, cancel_futures=True)
+    else:
+        results = [pick_batch(list(recordings))]
+    outcomes = [outcome for batch, _ in results for outcome in batch]
+    for _, notices in results:
+        failures.notices.extend(notices)
+    for recording, outcome in zip(recordings, outcomes, strict=True):
+        if isinstance(outcome, KalpickError):
+            failures.add(recording.sensor.trace_ids[0], outcome)
+    if all(isinstance(outcome, KalpickError) for outcome in outcomes):
+        failures.raise_first()
+    return [[] if isinstance(outcome, KalpickError) else outcome for outcome in outcomes]
+
+
+def _pick_one(
+    engine: Engine, recording: Recording, notices: Notices, progress: Progress | None
+) -> list[Timed] | KalpickError:
+    try:
+        segments = recording.segments(notices)
+        found = engine.pick(segments if progress is None else _reported(segments, progress))
+    except KalpickError as error:
+        return error
+    except OSError as error:
+        return InputError(f"{error.filename}: {error.strerror}, though it was there at the start. Run again.")
+    return sorted(found, key=lambda timed: timed[0].offset)
+
+
+def _reported(segments: Iterable[Segment], progress: Progress) -> Iterator[Segment]:
+    for segment in segments:
+        yield segment
+        progress(segment.frames)
+
+
+def _batches(recordings: Sequence[Recording]) -> Iterator[list[Recording]]:
+    first = frames = 0
+    for end, recording in enumerate(recordings, 1):
+        frames += recording.frames
+        if frames >= _BATCH_FRAMES or end == len(recordings):
+            yield list(recordings[first:end])
+            first, frames = end, 0
+
+
+def _best(found: list[Timed], most: int | None) -> list[Timed]:
+    if most is None:
+        return found
+    events = {nanoseconds(one.time): one.score for one, p_time in found if nanoseconds(one.time) == p_time}
+    kept = set(sorted(events, key=lambda time: -events[time])[:most])
+    return [timed for timed in found if timed[1] in kept]

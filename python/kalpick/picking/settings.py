@@ -1,0 +1,142 @@
+"""Every setting, checked once, whether it came as a keyword, a flag or a key of a settings file."""
+
+import os
+import re
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, fields
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from kalpick import _arrays
+from kalpick.io.layout import Layout
+from kalpick.io.text.cells import Conventions
+from kalpick.io.times import as_nanoseconds
+from kalpick.picking.methods import METHODS, Method
+from kalpick.records import SettingError
+
+
+def _band(name: str, value: Any) -> tuple[float, float]:
+    low, high = _arrays.pair(name, value)
+    if not 0 < low < high < float("inf"):
+        raise SettingError(f"{name} ({low:g} to {high:g} Hz) must be a low and then a higher frequency, both above 0.")
+    return low, high
+
+
+def _score(name: str, value: Any) -> float:
+    if not 0 <= _arrays.number(name, value) <= 1:
+        raise SettingError(f"{name} ({value}) must be from 0 to 1.")
+    return float(value)
+
+
+def _rate(name: str, value: Any) -> float:
+    if not 1e-3 <= _arrays.positive(name, value) <= 1e9:
+        raise SettingError(f"{name} ({value} Hz) must be from 0.001 to 1e+09 Hz.")
+    return float(value)
+
+
+def _names(name: str, value: Any) -> tuple[str, ...]:
+    names = [value] if isinstance(value, str) else list(value) if hasattr(value, "__iter__") else [None]
+    if not all(isinstance(one, str) for one in names):
+        raise SettingError(f"{name} must be text, or a list of texts, not {value!r}.")
+    return tuple(map(str, names))
+
+
+def _channels(name: str, value: Any) -> tuple[str, ...]:
+    if isinstance(value, str):
+        value = re.split(r"[,\s]+", value.strip()) if len(value) != 3 else list(value)
+    names = tuple(map(str, value)) if isinstance(value, list | tuple) else ()
+    if len(set(names)) != 3 or len(names) != 3:
+        raise SettingError(f"{name} ({value!r}) must name three different channels, for Z, N and E, as in 3,1,2.")
+    return names
+
+
+def _components(name: str, value: Any) -> int:
+    if isinstance(value, bool) or value not in (1, 3):
+        raise SettingError(f"{name} ({value!r}) must be 1 or 3.")
+    return int(value)
+
+
+def _flag(name: str, value: Any) -> bool:
+    if value not in (True, False):
+        raise SettingError(f"{name} must be true or false, not {value!r}.")
+    return bool(value)
+
+
+def _margins(name: str, value: Any) -> tuple[float, float]:
+    before, after = _arrays.pair(name, value)
+    if not (0 <= before < 1e8 and 0 < after < 1e8):
+        raise SettingError(f"{name} ({before:g}, {after:g}) must be the seconds before an event and after it.")
+    return before, after
+
+
+def _setting(check: Callable[[str, Any], Any], default: Any = None) -> Any:
+    return field(default=default, metadata={"check": check})
+
+
+@dataclass(frozen=True)
+class Settings:
+    """docs/settings.md describes each. None leaves it to the data."""
+
+    method: str = _setting(partial(_arrays.choice, allowed=METHODS), "auto")
+    band: tuple[float, float] | None = _setting(_band)
+    min_score: float | None = _setting(_score)
+    max_delay: float | None = _setting(_arrays.positive)
+    max_picks: int | None = _setting(partial(_arrays.whole, least=1))
+    gather: bool = _setting(_flag, False)
+    select: tuple[str, ...] = _setting(_names, ())
+    sampling_rate: float | None = _setting(_rate)
+    start_time: int | None = _setting(lambda name, value: as_nanoseconds(value, name))
+    components: int | None = _setting(_components)
+    channels: tuple[str, ...] | None = _setting(_channels)
+    ids: tuple[str, ...] | None = _setting(_names)
+    decimal: str | None = _setting(partial(_arrays.choice, allowed=(".", ",")))
+    day_first: bool | None = _setting(_flag)
+    jobs: int | None = _setting(partial(_arrays.whole, least=1, most=1024))
+    max_lag: float | None = _setting(_arrays.positive)
+    min_stations: int | None = _setting(partial(_arrays.whole, least=1))
+    coincidence_window: float | None = _setting(_arrays.positive)
+    cut_window: tuple[float, float] | None = _setting(_margins)
+    options: Any = None
+    """The method's own."""
+
+    @classmethod
+    def of(cls, config: str | os.PathLike[str] | None = None, **given: Any) -> "Settings":
+        """Keywords that are not None override the settings file."""
+        given = {name: value for name, value in given.items() if value is not None}
+        stored: dict[str, Any] = {}
+        if config is not None:
+            from kalpick.picking.settings_file import read_settings
+
+            stored = read_settings(Path(config), _CHECKS)
+        checked = {name: _CHECKS[name](name, value) for name, value in given.items() if name in _CHECKS}
+        common = {name: value for name, value in stored.items() if name in _CHECKS} | checked
+        name = common.get("method", "auto")
+        own = {key: value for key, value in given.items() if key not in _CHECKS}
+        kind = METHODS[name].options
+        _arrays.refuse_unknown(own, [*_CHECKS, *vars(kind())], f" of method {name}")
+        settings = cls(**common, options=_arrays.options_of(kind, stored.get(name, {}) | own))
+        if settings.max_delay is not None and not settings.picker.streams:
+            raise SettingError(f"Method {name} needs a whole record, so max_delay cannot hold. Use auto or bank.")
+        return settings
+
+    @property
+    def picker(self) -> Method:
+        return METHODS[self.method]
+
+    @property
+    def layout(self) -> Layout:
+        conventions = Conventions(self.decimal, self.day_first)
+        return Layout(
+            self.select, self.sampling_rate, self.start_time, self.components, self.channels, self.ids, conventions
+        )
+
+    @property
+    def workers(self) -> int:
+        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+        return self.jobs or cores or 1
+
+
+_CHECKS: Mapping[str, Callable[[str, Any], Any]] = {
+    one.name: one.metadata["check"] for one in fields(Settings) if one.metadata
+}

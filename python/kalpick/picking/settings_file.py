@@ -1,0 +1,83 @@
+"""The TOML file that `--config` and `config=` take."""
+
+import re
+import tomllib
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any
+
+from kalpick import _arrays
+from kalpick.io.text.decoding import read_text
+from kalpick.picking.methods import METHODS
+from kalpick.records import InputError, SettingError
+
+VERSION = 1
+
+# What word processors make of quotes, dashes and spaces.
+_PLAIN = str.maketrans(
+    {
+        "\u201c": '"',
+        "\u201d": '"',
+        "\u201e": '"',
+        "\u2018": "'",
+        "\u2019": "'",
+        "\xa0": " ",
+        "\u2212": "-",
+        "\u200b": None,
+    }
+)
+
+
+def read_settings(path: Path, checks: Mapping[str, Callable[[str, Any], Any]]) -> dict[str, Any]:
+    """The common settings, checked, and a table for each method that has one."""
+    try:
+        text = read_text(path)
+    except InputError as error:
+        raise SettingError(str(error)) from error
+    try:
+        stored = _with_underscores(_parsed(text))
+        if _arrays.whole("version", stored.pop("version", VERSION), 1) > VERSION:
+            raise SettingError(f"it is of a later version than {VERSION}, which this release reads. Upgrade kalpick.")
+        for name in stored:
+            homes = [method for method in METHODS if name in vars(METHODS[method].options())]
+            if homes and name not in checks:
+                raise SettingError(f"{name} is a method's own setting. Put it under [{homes[0]}].")
+        _arrays.refuse_unknown(stored, [*checks, *METHODS])
+        for name in METHODS.keys() & stored.keys():
+            if not isinstance(stored[name], dict):
+                raise SettingError(f'{name} must be a table, [{name}]. To choose it, write method = "{name}".')
+            if common := sorted(stored[name].keys() & checks.keys()):
+                raise SettingError(f"{common[0]} is not a setting of [{name}]. Put it above the first table.")
+            _arrays.options_of(METHODS[name].options, stored[name], f" of [{name}]")
+        return {name: checks[name](name, value) if name in checks else value for name, value in stored.items()}
+    except SettingError as error:
+        raise SettingError(f"{path}: {error}") from error
+
+
+def _parsed(text: str) -> dict[str, Any]:
+    try:
+        return tomllib.loads(text)
+    except tomllib.TOMLDecodeError:
+        text = text.translate(_PLAIN)
+    try:
+        return tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        found = re.search(r"line (\d+)", str(error))
+        line = text.split("\n")[int(found[1]) - 1] if found else text.strip().rpartition("\n")[2]
+        remedy = (
+            "Write decimals with a point"
+            if re.search(r"=\s*-?\d+,\d", line)
+            else 'Write key = value, with text in "quotes" and comments after #'
+        )
+        raise SettingError(f"not TOML: {error}: {line.strip()[:60]!r}. {remedy}.") from error
+
+
+def _with_underscores(table: dict[str, Any]) -> dict[str, Any]:
+    """A key may be spelt as its flag is."""
+    spelt = {
+        key.replace("-", "_"): _with_underscores(value) if isinstance(value, dict) else value
+        for key, value in table.items()
+    }
+    if len(spelt) < len(table):
+        raise SettingError("a key is there twice, with - and with _. Keep one.")
+    return spelt
