@@ -53,7 +53,7 @@ def scorer() -> Any:
 
 
 def labelled(group: str, rows: str) -> list[Example]:
-    folder, score = data_folder() / group, scorer()
+    folder, score = data_folder() / "data" / group, scorer()
     with (folder / "picks.csv").open(newline="") as file:
         labels = list(csv.DictReader(file))[
             {"even": slice(0, None, 2), "odd": slice(1, None, 2), "all": slice(None)}[rows]
@@ -66,7 +66,7 @@ def labelled(group: str, rows: str) -> list[Example]:
         tolerances = tuple(rate * seconds for seconds in score.TOLERANCES.get(group, score.LOCAL_EARTHQUAKES))
         s = (float(row["s_sample"] or "nan"),) * len(p)
         # A large set counts for more than a small one, but not in proportion.
-        weight = math.sqrt(50 / len(labels))
+        weight = min(1.0, math.sqrt(50 / len(labels)))
         found.append(
             Example(
                 group, row["event_id"] or row["file"], segment.samples.astype(float), rate, p, s, tolerances, weight
@@ -90,8 +90,8 @@ def doubled(example: Example, random: np.random.Generator) -> Example:
     (p,), (s,) = example.p, example.s
     x = example.samples - example.samples.mean(axis=1, keepdims=True)
     lag, size = round(s - p + random.uniform(200, 900)), math.exp(random.uniform(math.log(0.3), math.log(3)))
-    # The copy's own noise fades in slowly, so that nothing but its P marks its start.
-    copy = size * x * np.clip(np.arange(x.shape[1]) / (0.8 * p), 0, 1)
+    # The copy's own noise fades in before its P, so that nothing else marks its start.
+    copy = size * x * np.clip((np.arange(x.shape[1]) - p) / min(400, 0.9 * p) + 1, 0, 1)
     both = x + np.pad(copy, ((0, 0), (lag, 0)))[:, : x.shape[1]]
     kept = [
         (p + shift, s + shift if s + shift < x.shape[1] - 30 else math.nan)
@@ -109,7 +109,7 @@ def noisier(example: Example, random: np.random.Generator) -> Example:
     spectrum = np.abs(np.fft.rfft((lead - lead.mean(axis=1, keepdims=True)) * np.hanning(lead.shape[1]), n))
     noise = np.fft.irfft(spectrum * np.exp(2j * np.pi * random.uniform(size=spectrum.shape)), n)
     noise *= np.diff(lead).std(axis=1, keepdims=True) / (np.diff(noise).std(axis=1, keepdims=True) + 1e-30)
-    return replace(example, samples=example.samples + random.uniform(1, 3) * noise, kind="noisier")
+    return replace(example, samples=example.samples + 8 ** random.uniform() * noise, kind="noisier")
 
 
 def altered(examples: list[Example], random: np.random.Generator) -> Iterator[Example]:
@@ -119,9 +119,9 @@ def altered(examples: list[Example], random: np.random.Generator) -> Iterator[Ex
             yield replace(light, samples=example.samples[:1], kind="vertical", weight=0.15 * example.weight)
             yield resampled(light, *((3, 2), (5, 1), (3, 4))[random.integers(3)])
         if example.p and len(example.samples) == 3:
-            yield noisier(light, random)
+            yield from (noisier(light, random) for _ in range(2))
         if example.s and example.s[0] > 0:
-            yield from (doubled(light, random) for _ in range(2))
+            yield from (doubled(light, random) for _ in range(3))
 
 
 def made_up(random: np.random.Generator, *, lone: bool) -> Example:
@@ -166,4 +166,5 @@ def made_up(random: np.random.Generator, *, lone: bool) -> Example:
 
 def training_set(real: list[Example]) -> list[Example]:
     random = np.random.default_rng(0)
-    return [*real, *altered(real, random), *(made_up(random, lone=number % 3 == 0) for number in range(900))]
+    synthetics = [made_up(random, lone=number % 3 == 0) for number in range(900)]
+    return [*real, *altered(real, random), *synthetics, *(doubled(one, random) for one in synthetics[1::3])]

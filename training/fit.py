@@ -64,7 +64,7 @@ def _quantile_loss(terms: Floats, truth: Floats, weights: Floats, _: Floats) -> 
     return loss
 
 
-_LOSSES = {"look": _odds_loss, "p": _odds_loss, "hasty": _odds_loss, "doubt": _quantile_loss}
+_LOSSES = {"look": _odds_loss, "p": _odds_loss, "hasty": _odds_loss, "lone": _odds_loss, "doubt": _quantile_loss}
 
 
 def _fitted(model: str, cases: list[Case], start: Floats) -> Floats:

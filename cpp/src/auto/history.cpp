@@ -117,6 +117,14 @@ BandRow History::energy(Frame first, Frame end) const {
     return total;
 }
 
+BandRow History::level_before(Frame frame, Frame reach) const {
+    BandRow level = energy(std::max(frame - reach, settling_frames), frame);
+    const BandRow recent = energy(std::max(frame - 80, settling_frames), frame);
+    for (size_t lane = 0; lane < 2 * bands; ++lane)
+        level.lanes[lane] = std::min(level.lanes[lane], kernels::decay_margin * recent.lanes[lane]);
+    return level;
+}
+
 BandRow History::log_energy(Frame first, Frame end) const {
     BandRow mean = energy(first, end);
     kernels_->logs(mean.lanes, 2 * bands);

@@ -57,6 +57,8 @@ public:
     /// The mean energy a frame over whole rows. A window that holds none gets the last row before its end.
     [[nodiscard]] BandRow energy(Frame first, Frame end) const;
     [[nodiscard]] BandRow log_energy(Frame first, Frame end) const;
+    /// The mean energy of up to `reach` frames before one, but no more than the last of them allow.
+    [[nodiscard]] BandRow level_before(Frame frame, Frame reach) const;
     /// The least and greatest of the input's own samples, unfiltered, over whole steps.
     [[nodiscard]] std::array<Quad, 2> extent(Frame first, Frame end) const;
 

@@ -130,22 +130,16 @@ public:
         return best;
     }
 
-    // The log of the mean energy just before each option, and just after it, where the noise's is one.
+    // The evidence that the energy leaves the noise's, which is one, at each option. However large it then grows
+    // counts for no more, so this finds a faint start that a change in variance passes over.
     template <class Energy>
-    void add_levels(Term before, Term after, size_t width, Energy energy) {
-        const size_t start = window_.index(first_);
-        Series sums, means;
-        sums[0] = 0;
-        for (size_t k = 0; k < count_ + 2 * width; ++k) {
-            const float value = energy(std::clamp(start + k, width, window_.size() - 1 + width) - width);
-            sums[k + 1] = sums[k] + within(value, 0, 1e3F);
-        }
-        for (size_t k = 0; k < count_ + width; ++k)
-            means[k] = 1 + (sums[k + width] - sums[k]) / static_cast<float>(width);
-        octave_.kernels().logs(means.data(), count_ + width);
-        octave_.temper(means.data(), count_ + width);
-        choice_.add(before, means.data());
-        choice_.add(after, means.data() + width);
+    void departure(Frame end, Series& evidence, Energy energy) {
+        constexpr float doubtful = 2.5F, certain = 9.0F;
+        const size_t n = window_.energies(first_, end, energies_.data(), energy);
+        std::fill_n(evidence.begin(), count_, 0.0F);
+        float sum = 0;
+        for (size_t k = n; k-- > 0;) evidence[k] = sum += (std::min(energies_[k], certain) - doubtful) / 2;
+        octave_.soften(evidence.data(), count_);
     }
 
     void add_prior(Term linear, Term square, Frame centre, float width) {
@@ -158,7 +152,10 @@ public:
         choice_.add(square, distance.data());
     }
 
-    void add(Term term, const Series& values) { choice_.add(term, values.data()); }
+    void add(Term term, const Series& values, float gain = 1) {
+        for (size_t k = 0; k < count_; ++k) energies_[k] = gain * values[k];
+        choice_.add(term, energies_.data());
+    }
 
     [[nodiscard]] Frame best_of(const Series& one, const Series& other) const {
         Series both;
@@ -226,7 +223,7 @@ std::int32_t first_motion(const Window& window, Frame onset, float period) {
 
 float period_at(const History& history, Frame frame, bool horizontal) {
     const BandRow after = history.energy(frame, frame + 64);
-    const BandRow before = history.energy(frame - 192, frame - 32);
+    const BandRow before = history.level_before(frame - 32, 160);
     float total = 0, octaves = 0;
     for (size_t band = 0; band < bands; ++band) {
         const size_t lane = band + (horizontal ? bands : 0);
@@ -259,18 +256,25 @@ Onset time_p(const Octave& octave, Frame candidate, float period) {
     const Frame rough = timing.best_of(long_all, ratios);
     const auto periods = [&](float count) { return static_cast<Frame>(count * period); };
     timing.add(Term::p_onset_long_change, long_all);
+
     timing.split(rough + 16 + periods(1), silence, ratios, vertical);
     timing.add(Term::p_onset_vertical_change, ratios);
     timing.split(rough + 8 + periods(0.25F), silence / 100, ratios, slope);
     timing.add(Term::p_onset_slope_change, ratios);
+
     const Frame soon = std::max(candidate, rough) + 24;
     const float white_change = timing.split(soon, silence, ratios, white);
-    timing.add(Term::p_onset_white_change, ratios);
+
     const float white_vertical_change = timing.split(soon, silence, ratios, white_vertical);
-    timing.add(Term::p_onset_white_vertical_change, ratios);
-    timing.add_levels(Term::p_onset_level_before, Term::p_onset_level_after,
-                      static_cast<size_t>(within(period / 2, 6, 24)),
-                      [&](size_t k) { return vertical(k) * w.filtered_gain[3]; });
+    // Before a slow arrival, whitening mostly brings out fast precursors that are no part of it.
+    const float brisk = within(std::log2(28 / period), 0, 1);
+
+    timing.departure(soon, ratios, white_vertical);
+    timing.add(Term::p_onset_white_departure, ratios, brisk);
+    timing.departure(soon, ratios, [&](size_t k) { return vertical(k) * w.filtered_gain[3]; });
+
+    timing.add(Term::p_onset_slow_departure, ratios, 1 - brisk);
+
     timing.add_prior(Term::p_onset_lateness, Term::p_onset_distance, candidate, 32);
 
     Onset onset = timing.decide();

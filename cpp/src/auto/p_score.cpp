@@ -11,10 +11,9 @@ constexpr Frame past_reach = 1280;
 class Contrast {
 public:
     Contrast(const History& history, Frame onset, Frame end)
-        : history_(history),
-          onset_(onset),
-          end_(end),
-          noise_(history.log_energy(std::max(onset - 256, settling_frames), onset)) {}
+        : history_(history), onset_(onset), end_(end), noise_(history.level_before(onset, 256)) {
+        history.kernels().logs(noise_.lanes, 2 * bands);
+    }
 
     // The weighted log ratio: all of it, or only in the bands where it is positive.
     [[nodiscard]] Rise over(Frame first, Frame end, bool only_positive = true) const {
@@ -29,6 +28,22 @@ public:
         return sum;
     }
 
+    // The log of the vertical's greatest energy to come, over its energy at the start.
+    [[nodiscard]] float peak_over_start() const {
+        const auto total = [&](Frame first) {
+            const BandRow energy = history_.energy(first, first + 64);
+            float sum = 0;
+            for (size_t band = 0; band < bands; ++band) {
+                sum += history_.weights().lanes[band] * energy.lanes[band] * history_.weights().lanes[band];
+            }
+            return sum;
+        };
+        float peak = total(onset_);
+        for (Frame first = onset_ + 64; first + 64 <= std::min(end_, history_.frames()); first += 64)
+            peak = std::max(peak, total(first));
+        return std::log(peak / total(onset_));
+    }
+
 private:
     const History& history_;
     Frame onset_, end_;
@@ -39,8 +54,8 @@ float compressed(float rise) { return std::log(0.2F + rise); }
 
 // How the start of an arrival stands against the ups and downs of the past.
 struct Past {
-    float unusual;  // In standard deviations.
-    float raised;   // How far the moments before the onset were above the past's level.
+    float unusual;    // In standard deviations.
+    float best_band;  // The most that one band of the vertical stands out, in its own standard deviations.
 };
 
 Past past_of(const History& history, Frame onset, Frame end) {
@@ -55,6 +70,19 @@ Past past_of(const History& history, Frame onset, Frame end) {
     BandRow mean{};
     history.kernels().add_rows(logs.data(), before, mean);
     for (float& lane : mean.lanes) lane /= static_cast<float>(before);
+    BandRow scatter{};
+    for (size_t block = 0; block < before; ++block) {
+        for (size_t lane = 0; lane < 2 * bands; ++lane) {
+            const float away = logs[block].lanes[lane] - mean.lanes[lane];
+            scatter.lanes[lane] += away * away;
+        }
+    }
+    float best_band = 0;
+    for (size_t band = 0; band < bands; ++band) {
+        const float lift = (2 * logs[before].lanes[band] + logs[before + 1].lanes[band]) / 3 - mean.lanes[band];
+        const float deviations = lift / std::sqrt((scatter.lanes[band] + 1) / static_cast<float>(before + 2));
+        best_band = std::max(best_band, history.weights().lanes[band] > 0 ? deviations : 0);
+    }
     std::array<float, logs.size()> excess{};
     for (size_t block = 0; block < before + 2; ++block) {
         Quad sum{};
@@ -71,7 +99,7 @@ Past past_of(const History& history, Frame onset, Frame end) {
     const float usual = sum / static_cast<float>(before);
     const float spread = std::sqrt(positive(squares / static_cast<float>(before) - usual * usual));
     const float after = (excess[before] + excess[before + 1]) / 2;
-    return {(after - usual) / (spread + 0.05F), (excess[before - 1] + excess[std::max<size_t>(before, 2) - 2]) / 2};
+    return {(after - usual) / (spread + 0.05F), best_band};
 }
 
 // How far the steepest rise in a window beats the candidate's.
@@ -92,24 +120,32 @@ float first_look(const Octave& octave, const Candidate& candidate) {
     const Frame end = candidate.frame + onset_horizon;
     const Contrast contrast(history, onset.frame, end);
     const Rise start = contrast.over(0, 20), soon = contrast.over(0, 64);
+
     const Past past = past_of(history, onset.frame, end);
     Odds odds(octave);
     odds.add(Term::look_bias, 1);
     odds.add(Term::look_rise, std::log(candidate.rise));
-    odds.add(Term::look_vertical_rise, compressed(soon.vertical));
-    odds.add(Term::look_upright, compressed(soon.vertical) - compressed(soon.horizontal));
     odds.add(Term::look_starts_upright, compressed(start.vertical) - compressed(start.horizontal));
     odds.add(Term::look_unusual, tempered(past.unusual));
-    odds.add(Term::look_already_raised, tempered(past.raised));
     odds.add(Term::look_steeper_before, steeper(history, candidate, -160, -32, combined));
-    odds.add(Term::look_sharpness, onset.sharpness);
+    const BandRow near = history.log_energy(onset.frame - 64, onset.frame);
+    const BandRow post = history.log_energy(onset.frame, onset.frame + 32);
+    float best = 0;
+
+    for (size_t lane = 0; lane < bands; ++lane)
+        best = std::max(best, std::sqrt(history.weights().lanes[lane]) * (post.lanes[lane] - near.lanes[lane]));
+    odds.add(Term::look_local_band, tempered(best));
+    odds.add(Term::look_best_band, tempered(past.best_band));
+    odds.add(Term::look_young, positive(1 - static_cast<float>(onset.frame - 72) / 140));
+    odds.add(Term::look_spread, std::log(onset.spread + 0.5F));
+    odds.add(Term::look_flat, positive(compressed(soon.horizontal) - compressed(soon.vertical)));
     odds.add(Term::look_change, onset.change / 2);
     odds.add(Term::look_white_change, onset.white_change / 2);
     odds.add(Term::look_white_vertical_change, onset.white_vertical_change / 2);
     return odds.decide(onset.frame);
 }
 
-float verdict(const Octave& octave, const Candidate& candidate, const Rivals& rivals, const Context& context) {
+float verdict(const Octave& octave, const Candidate& candidate, float rival, const Context& context) {
     const History& history = octave.history;
     const Contrast contrast(history, candidate.onset.frame, candidate.frame + verdict_horizon);
     const Rise soon = contrast.over(0, 64), next = contrast.over(64, 192), late = contrast.over(192, 512, false);
@@ -117,34 +153,57 @@ float verdict(const Octave& octave, const Candidate& candidate, const Rivals& ri
     odds.add(Term::p_bias, 1);
     odds.add(Term::p_first_look, candidate.first_look);
     odds.add(Term::p_rise, compressed(combined(soon)));
-    odds.add(Term::p_goes_on, compressed(next.vertical));
     odds.add(Term::p_turns_horizontal, compressed(next.horizontal) - compressed(next.vertical));
-    odds.add(Term::p_lasts, tempered((late.vertical + late.horizontal) / 2));
-    odds.add(Term::p_ends_horizontal, tempered(late.horizontal) - tempered(late.vertical));
+    const float lasts = tempered((late.vertical + late.horizontal) / 2);
+    odds.add(Term::p_lasts, lasts);
     constexpr Frame last_rise = verdict_horizon - rise_frames;
-    odds.add(Term::p_vertical_rise_follows,
-             steeper(history, candidate, 64, last_rise, [](Rise r) { return r.vertical; }));
+    const float vertical_rise = steeper(history, candidate, 64, last_rise, [](Rise r) { return r.vertical; });
+    odds.add(Term::p_vertical_rise_follows, vertical_rise);
+
+    odds.add(Term::p_lasts_in_coda, context.s_has_passed * lasts);
     odds.add(Term::p_horizontal_rise_follows,
              steeper(history, candidate, 64, last_rise, [](Rise r) { return r.horizontal; }));
-    odds.add(Term::p_rival_just_before, tempered(rivals.just_before));
-    odds.add(Term::p_rival_just_after, tempered(rivals.just_after));
-    odds.add(Term::p_rival_later, tempered(rivals.later));
-    odds.add(Term::p_in_event, context.in_event);
-    odds.add(Term::p_is_an_s, context.is_its_s);
+    odds.add(Term::p_rival, tempered(rival));
+    const float growth = contrast.peak_over_start();
+    odds.add(Term::p_dwarfed, positive(growth - 4));
+    odds.add(Term::p_dwarfed_unpolarised, octave.polarised ? 0 : positive(growth - 3));
     odds.add(Term::p_after_an_s, context.s_has_passed);
+
+    odds.add(Term::p_is_an_s, context.is_its_s);
+
     odds.add(Term::p_before_an_s, context.s_is_to_come);
-    odds.add(Term::p_larger_than_last, context.larger);
+
     return odds.decide(candidate.onset.frame);
 }
 
-float hasty_verdict(const Octave& octave, const Candidate& candidate, const Rivals& rivals, const Context& context) {
+float lone_s_verdict(const Octave& octave, const Candidate& candidate, const SSearch::Found& s) {
+    const History& history = octave.history;
+    const Frame end = candidate.frame + verdict_horizon;
+    const Contrast contrast(history, candidate.onset.frame - buried_p_lead, end);
+    const Frame at = s.frame - (candidate.onset.frame - buried_p_lead);
+    const Rise own = contrast.over(at, at + 64), before = contrast.over(at - 64, at, false),
+               later = contrast.over(at + 64, at + 192, false);
+    Odds odds(octave);
+    odds.add(Term::lone_bias, 1);
+    odds.add(Term::lone_first_look, candidate.first_look);
+    odds.add(Term::lone_search, tempered(std::log((s.probability + 1e-3F) / (1.001F - s.probability))));
+
+    odds.add(Term::lone_rise, compressed(own.horizontal));
+    odds.add(Term::lone_flat, compressed(own.horizontal) - compressed(own.vertical));
+    odds.add(Term::lone_led_in, tempered(2 * before.vertical));
+    odds.add(Term::lone_lasts, tempered(later.vertical + later.horizontal));
+    odds.add(Term::lone_slow, std::log(period_at(history, s.frame, true) / 10));
+    return odds.decide(s.frame);
+}
+
+float hasty_verdict(const Octave& octave, const Candidate& candidate, float rival, const Context& context) {
     Odds odds(octave);
     odds.add(Term::hasty_bias, 1);
     odds.add(Term::hasty_first_look, candidate.first_look);
-    odds.add(Term::hasty_rival_just_before, tempered(rivals.just_before));
+    odds.add(Term::hasty_rival, tempered(rival));
     odds.add(Term::hasty_in_event, context.in_event);
     odds.add(Term::hasty_is_an_s, context.is_its_s);
-    odds.add(Term::hasty_after_an_s, context.s_has_passed);
+
     return odds.decide(candidate.onset.frame);
 }
 

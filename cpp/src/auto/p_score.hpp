@@ -3,11 +3,15 @@
 
 #include "auto/model.hpp"
 #include "auto/onset.hpp"
+#include "auto/s_search.hpp"
 
 namespace kalpick {
 
 /// The verdict uses frames up to this many after a candidate.
 constexpr Frame verdict_horizon = 576;
+
+/// A buried P is taken to lie this many frames before the candidate that its S makes.
+constexpr Frame buried_p_lead = 96;
 
 struct Candidate {
     Frame frame = 0;  ///< Where the rise peaked.
@@ -16,23 +20,20 @@ struct Candidate {
     float first_look = 0;  ///< Log odds.
 };
 
-/// The other candidates' first looks, as far as they beat this one's.
-struct Rivals {
-    float just_before = 0, just_after = 0, later = 0;
-};
-
 /// How a candidate stands to the last P, if that is recent. The chances are 0 if not.
 struct Context {
     float in_event = 0;  ///< That the last P was real, fading with the time since.
     float is_its_s = 0, s_has_passed = 0, s_is_to_come = 0;
-    float larger = 0;  ///< The log of this candidate's energy over that P's.
 };
 
 inline float combined(Rise rise) { return 0.65F * rise.vertical + 0.35F * rise.horizontal; }
 
 float first_look(const Octave& octave, const Candidate& candidate);
-float verdict(const Octave& octave, const Candidate& candidate, const Rivals& rivals, const Context& context);
+/// `rival` is how far the first look of a candidate just before comes up to this one's.
+float verdict(const Octave& octave, const Candidate& candidate, float rival, const Context& context);
 /// For when a P cannot wait for the verdict.
-float hasty_verdict(const Octave& octave, const Candidate& candidate, const Rivals& rivals, const Context& context);
+float hasty_verdict(const Octave& octave, const Candidate& candidate, float rival, const Context& context);
+/// For a candidate that is no P: is `s`, which was sought from a little before it, an S whose P is buried in noise?
+float lone_s_verdict(const Octave& octave, const Candidate& candidate, const SSearch::Found& s);
 
 }  // namespace kalpick

@@ -17,9 +17,11 @@ constexpr int most_skipped = 20;
 // With no band, halving stops above this rate. Further down lies ocean swell, which rises and falls like an arrival.
 constexpr double lowest_rate = 70.0;
 // An arrival of longer period, in frames, is left to the next octave, if that has enough frames on both sides of it.
-constexpr float longest_period = 24.0F;
-constexpr Frame least_lead = 176, least_tail = 96;
-constexpr double default_min_score = 0.3;
+constexpr float longest_period = 11.0F;
+constexpr Frame least_lead = 208, least_tail = 96;
+// Onsets in two octaves that are this close, in frames of the coarser, are one arrival.
+constexpr Frame same_arrival = 16;
+constexpr double default_min_score = 0.35;
 // An octave's frames trail the input's by up to this many of its own: each halving waits for a step and a frame.
 constexpr Frame halving_lag = 2 * step_frames;
 
@@ -41,11 +43,16 @@ public:
     void transfer(StateArchive& archive) override;
 
 private:
+    struct Reported {
+        Frame frame = 0;
+        std::int32_t octave = -1, is_s = 0;
+    };
+
     static Frame delay_of(const Tracker& tracker, int octave, Phase phase) {
         return (tracker.worst_delay(phase) + (octave > 0 ? halving_lag : 0)) << octave;
     }
 
-    bool is_mine(int octave, Frame onset, float period) override;
+    bool is_mine(int octave, Frame onset, float period, float log_odds) override;
     void report(int octave, const Onset& onset, const Onset* p, const Pick& pick) override;
     void assign_lanes();
 
@@ -64,6 +71,7 @@ private:
     Workbench bench_;
     Run run_;
     std::array<size_t, 3> component_of_lane_{};
+    std::array<Reported, 32> reported_{};
     ArrivalSink* sink_ = nullptr;
 };
 
@@ -105,6 +113,7 @@ void Pyramid::assign_lanes() {
 
 void Pyramid::begin(const Run& run) {
     run_ = run;
+    reported_ = {};
     assign_lanes();
     for (History& history : histories_) history.begin(component_of_lane_[0] != component_of_lane_[2]);
     for (Tracker& one : trackers_) one.begin();
@@ -134,7 +143,7 @@ void Pyramid::finish(ArrivalSink& sink) {
         tracker(number).advance(octave(number), bench_, *this, true);
 }
 
-bool Pyramid::is_mine(int number, Frame onset, float period) {
+bool Pyramid::is_mine(int number, Frame onset, float period, float log_odds) {
     const Frame tail = octave(number).history.frames() - onset;
     const bool ended = tail < onset_horizon - onset_late;
     const bool next_can =
@@ -142,7 +151,7 @@ bool Pyramid::is_mine(int number, Frame onset, float period) {
     if (number < coarsest() && period > longest_period && next_can) return false;
     for (int finer = number - 1; finer >= finest_; --finer) {
         const int shift = number - finer;
-        if (tracker(finer).claims(octave(finer), bench_, onset << shift, Frame{32} << shift)) return false;
+        if (tracker(finer).claims(octave(finer), bench_, onset << shift, same_arrival << shift, log_odds)) return false;
     }
     return true;
 }
@@ -152,6 +161,15 @@ void Pyramid::report(int number, const Onset& onset, const Onset* p, const Pick&
         return (one.frame << number) + std::lround(std::ldexp(within(one.fraction, -0.499F, 0.499F), number));
     };
     Arrival arrival{input_frame(onset), p == nullptr ? -1 : input_frame(*p), pick};
+    const auto repeats = [&](const Reported& one) {
+        const int coarser = std::clamp(std::max(one.octave, number), 0, coarsest());
+        return one.octave >= 0 && one.octave != number && one.is_s == (pick.phase == Phase::s ? 1 : 0) &&
+               one.frame >= arrival.frame - (same_arrival << coarser) &&
+               one.frame <= arrival.frame + (same_arrival << coarser);
+    };
+    if (std::any_of(reported_.begin(), reported_.end(), repeats)) return;
+    std::rotate(reported_.begin(), reported_.begin() + 1, reported_.end());
+    reported_.back() = {arrival.frame, number, pick.phase == Phase::s ? 1 : 0};
     const double rate = std::ldexp(sampling_rate_, -number);
     arrival.pick.uncertainty /= rate;
     arrival.pick.frequency *= rate;
@@ -175,6 +193,7 @@ size_t Pyramid::memory_bytes() const {
 
 void Pyramid::transfer(StateArchive& archive) {
     archive.bounded(run_.live, 1, 7);
+    archive.value(reported_);
     assign_lanes();
     for (int number = 0; number <= coarsest() && archive.sound(); ++number) {
         History& history = histories_[static_cast<size_t>(number)];

@@ -133,8 +133,7 @@ void SSearch::add_levels(const Octave& octave, Choice& choice) {
     };
     add_tempered(Term::s_near_loudest, [&](size_t i) { return soon[i] - top; });
     add_tempered(Term::s_stays_loud, [&](size_t i) { return later[i] - top; });
-    add_tempered(Term::s_already_loud, [&](size_t i) { return before[i] - top; });
-    add_tempered(Term::s_step, [&](size_t i) { return soon[i] - before[i]; });
+
     add_tempered(Term::s_turns_horizontal,
                  [&](size_t i) { return soon[i] - before[i] - (vertical[i] - vertical_before[i]); });
     const float noise = std::log(horizontal_noise_);
@@ -173,8 +172,7 @@ void SSearch::add_changes(const Octave& octave, Choice& choice) {
         return row_of_[i] > first && row_of_[i] < end ? row_frames * horizontal[static_cast<size_t>(row_of_[i] - first)]
                                                       : 0.0F;
     });
-    const float best = largest(term.data(), places_);
-    choice.add(Term::s_change_share, each(places_, vertical, [&](size_t i) { return term[i] / (best + 4); }));
+
     octave.soften(term.data(), places_);
     term[places_] = 0;
     choice.add(Term::s_change, term.data());
@@ -184,7 +182,6 @@ void SSearch::add_changes(const Octave& octave, Choice& choice) {
     choice.add(Term::s_quick_vertical_rise, each(places_, term, [&](size_t i) { return vertical[i] - horizontal[i]; }));
     band_rises(octave, 48, horizontal, vertical);
     choice.add(Term::s_slow_rise, each(places_, term, [&](size_t i) { return horizontal[i]; }));
-    choice.add(Term::s_slow_vertical_rise, each(places_, term, [&](size_t i) { return vertical[i] - horizontal[i]; }));
 }
 
 void SSearch::add_priors(const Octave& octave, const Lead& p, Choice& choice) {

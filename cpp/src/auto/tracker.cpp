@@ -6,20 +6,23 @@ namespace {
 using std::size_t;
 
 // A candidate is a rise above this that is the steepest within so many frames either side.
-constexpr float least_rise = 0.6F;
+constexpr float least_rise = 0.5F;
 constexpr Frame candidate_spacing = 24;
 // A candidate whose first look is this far under the threshold cannot make it up.
-constexpr float hopeless = 6.0F;
+constexpr float hopeless = 7.0F;
 // Two P are never closer.
 constexpr Frame least_p_spacing = 40;
 constexpr Frame near_rival = 100;
+// A lone S is sought only where the last event's hold has fallen under this.
+constexpr float faded = 0.25F;
+// With no P to vouch for it, an S must be this much likelier, in log odds.
+constexpr float lone_s_doubt = 1.2F;
+// A slower arrival within an event is another event if its log odds are this much higher.
+constexpr float outranking = 0.7F;
 constexpr float least_s_probability = 0.25F;
 
-float energy_at(const History& history, Frame onset) {
-    const BandRow logs = history.log_energy(onset, onset + 48);
-    float sum = 0;
-    for (size_t band = 0; band < bands; ++band) sum += history.weights().lanes[band] * logs.lanes[band];
-    return sum;
+Lead lead_at(const History& history, Frame onset, float period, float log_odds) {
+    return {history.level_before(onset - step_frames, 400), onset, period, log_odds};
 }
 
 }  // namespace
@@ -61,16 +64,14 @@ void Tracker::propose(const Octave& octave, Frame frame) {
     next.first_look = first_look(octave, next);
 }
 
-Rivals Tracker::rivals_of(std::int64_t number) {
+float Tracker::rival_of(std::int64_t number) {
     const Candidate& own = candidate(number);
-    Rivals rivals;
-    for (std::int64_t other = std::max<std::int64_t>(number - 4, 0); other < proposed_; ++other) {
-        const Frame after = candidate(other).frame - own.frame;
-        if (after < -near_rival) continue;
-        float& lead = after < 0 ? rivals.just_before : after <= near_rival ? rivals.just_after : rivals.later;
-        lead = std::max(lead, other == number ? 0.0F : candidate(other).first_look - own.first_look + 1);
+    float lead = 0;
+    for (std::int64_t other = std::max<std::int64_t>(number - 4, 0); other < number; ++other) {
+        if (own.frame - candidate(other).frame > near_rival) continue;
+        lead = std::max(lead, candidate(other).first_look - own.first_look + 1);
     }
-    return rivals;
+    return lead;
 }
 
 Context Tracker::context_of(const Octave& octave, Workbench& bench, const Candidate& own) const {
@@ -79,11 +80,12 @@ Context Tracker::context_of(const Octave& octave, Workbench& bench, const Candid
     const float real = probability_of(event_.lead.log_odds);
     Context context;
     context.in_event = real / (1 + static_cast<float>(onset - event_.lead.frame) / 400);
-    context.larger = context.in_event * tempered(energy_at(octave.history, onset) - event_.energy);
+
     const float passed = bench.search.run(octave, event_.lead, onset - step_frames).exists;
     bench.search.run(octave, event_.lead, own.frame + horizon());
     const Frame reach = 32 + (onset - event_.lead.frame) / 16;
     context.is_its_s = real * bench.search.mass(onset - reach, onset + reach);
+
     context.s_has_passed = real * passed;
     context.s_is_to_come = real * (1 - passed) * bench.search.mass(onset + reach + 1, INT64_MAX);
     return context;
@@ -95,28 +97,47 @@ void Tracker::judge(const Octave& octave, Workbench& bench, Arbiter& arbiter) {
     const Onset& onset = own.onset;
     if (own.first_look < std::min(least_log_odds_, 0.0F) - hopeless) return;
     if (event_.open != 0 && onset.frame < event_.lead.frame + least_p_spacing) return;
-    const float log_odds =
-        (hasty_ ? hasty_verdict : verdict)(octave, own, rivals_of(number), context_of(octave, bench, own));
-    if (!(log_odds > least_log_odds_)) return;
-
-    close_event(octave, bench, arbiter, onset.frame - step_frames);
-    const History& history = octave.history;
-    const Frame noise_start = std::max(onset.frame - 400, settling_frames);
-    event_.lead = {history.energy(noise_start, onset.frame - step_frames), onset.frame, own.period, log_odds};
-    event_.onset = onset;
-    event_.energy = energy_at(history, onset.frame);
-    event_.open = 1;
-    event_.reported = arbiter.is_mine(octave.number, onset.frame, own.period) ? 1 : 0;
+    const Context context = context_of(octave, bench, own);
+    const float log_odds = (hasty_ ? hasty_verdict : verdict)(octave, own, rival_of(number), context);
+    if (!(log_odds > least_log_odds_)) {
+        if (context.in_event < faded && context.is_its_s + context.s_is_to_come < faded)
+            seek_lone_s(octave, bench, arbiter, own);
+        return;
+    }
+    open_event(octave, bench, arbiter, lead_at(octave.history, onset.frame, own.period, log_odds), onset, onset.frame);
     if (event_.reported == 0) return;
     Pick pick = bench.describer.describe(octave, onset, own.period, Phase::p, own.frame + horizon());
     pick.score = probability_of(log_odds);
     arbiter.report(octave.number, onset, nullptr, pick);
 }
 
+void Tracker::seek_lone_s(const Octave& octave, Workbench& bench, Arbiter& arbiter, const Candidate& own) {
+    const Frame buried = own.onset.frame - buried_p_lead;
+    if (hasty_ || !octave.polarised || buried < rise_past || (event_.open != 0 && buried <= event_.lead.frame)) return;
+    Lead lead = lead_at(octave.history, buried, own.period, 0);
+    const Octave unseen{octave.history, octave.weights, nullptr, octave.number, octave.polarised};
+    const SSearch::Found s = bench.search.run(unseen, lead, own.frame + verdict_horizon - s_horizon);
+    if (!(s.probability > least_s_probability)) return;
+    lead.log_odds = lone_s_verdict(octave, own, s) - lone_s_doubt;
+    if (!(lead.log_odds > least_log_odds_)) return;
+    Onset nominal;
+    nominal.frame = buried;
+    open_event(octave, bench, arbiter, lead, nominal, s.frame);
+    event_.p_is_buried = 1;
+}
+
+void Tracker::open_event(const Octave& octave, Workbench& bench, Arbiter& arbiter, const Lead& lead, const Onset& onset,
+                         Frame arrival) {
+    close_event(octave, bench, arbiter, lead.frame - step_frames);
+    const bool mine = arbiter.is_mine(octave.number, arrival, lead.period, lead.log_odds);
+    event_ = {lead, onset, 1, mine ? 1 : 0, 0};
+}
+
 // An event lasts until as long after its S as that came after its P, and a little more.
 Tracker::Claim Tracker::claim_of(const SSearch::Found& s) const {
     const Frame p = event_.lead.frame;
-    return {p, 200 + (s.probability > least_s_probability ? s.frame + std::min<Frame>(s.frame - p, 400) : p)};
+    return {p, 200 + (s.probability > least_s_probability ? s.frame + std::min<Frame>(s.frame - p, 400) : p),
+            event_.lead.log_odds};
 }
 
 void Tracker::close_event(const Octave& octave, Workbench& bench, Arbiter& arbiter, Frame end) {
@@ -124,17 +145,22 @@ void Tracker::close_event(const Octave& octave, Workbench& bench, Arbiter& arbit
     event_.open = 0;
     if (!reported) return;
     const SSearch::Found s = bench.search.run(octave, event_.lead, end);
-    claims_[static_cast<size_t>(claimed_++) % claims_.size()] = claim_of(s);
-    if (!(s.probability > least_s_probability)) return;
+    claims_[static_cast<size_t>(claimed_++) % claims_.size()] = {
+        event_.lead.frame, std::min(claim_of(s).last, end - 48), event_.lead.log_odds};
+    const float score = s.probability * std::sqrt(probability_of(event_.lead.log_odds));
+    if (!(s.probability > least_s_probability && score > probability_of(least_log_odds_))) return;
     const float period = period_at(octave.history, s.frame, true);
     const Onset onset = time_s(octave, event_.lead.frame, s.frame, period, s.scale);
     Pick pick = bench.describer.describe(octave, onset, period, Phase::s, octave.history.frames());
-    pick.score = s.probability * std::sqrt(probability_of(event_.lead.log_odds));
-    arbiter.report(octave.number, onset, &event_.onset, pick);
+    pick.score = score;
+    arbiter.report(octave.number, onset, event_.p_is_buried != 0 ? nullptr : &event_.onset, pick);
 }
 
-bool Tracker::claims(const Octave& octave, Workbench& bench, Frame frame, Frame margin) const {
-    const auto holds = [&](const Claim& claim) { return frame + margin >= claim.first && frame <= claim.last; };
+bool Tracker::claims(const Octave& octave, Workbench& bench, Frame frame, Frame margin, float log_odds) const {
+    const auto holds = [&](const Claim& claim) {
+        const bool same_arrival = std::abs(frame - claim.first) <= margin;
+        return same_arrival || (frame > claim.first && frame <= claim.last && log_odds < claim.log_odds + outranking);
+    };
     const size_t held = std::min(static_cast<size_t>(claimed_), claims_.size());
     if (std::any_of(claims_.data(), claims_.data() + held, holds)) return true;
     if (event_.open == 0 || event_.reported == 0 || frame + margin < event_.lead.frame) return false;
@@ -145,7 +171,7 @@ Frame Tracker::final_until() const {
     if (event_.open != 0 && event_.reported != 0) return event_.lead.frame;
     const Frame next =
         judged_ < proposed_ ? candidates_[static_cast<size_t>(judged_) % candidates_.size()].frame : next_step_;
-    return next - onset_early - 1;
+    return next - onset_early - (hasty_ ? 1 : buried_p_lead);
 }
 
 Frame Tracker::worst_delay(Phase phase) const {

@@ -14,7 +14,7 @@ class Arbiter {
 public:
     virtual ~Arbiter() = default;
     /// Whether a P is this octave's to report. If not, it is still followed, so that its coda is not picked.
-    virtual bool is_mine(int octave, Frame onset, float period) = 0;
+    virtual bool is_mine(int octave, Frame onset, float period, float log_odds) = 0;
     virtual void report(int octave, const Onset& onset, const Onset* p, const Pick& pick) = 0;
 };
 
@@ -32,7 +32,7 @@ public:
     /// Does all that the frames so far allow; at the `last`, all that is left.
     void advance(const Octave& octave, Workbench& bench, Arbiter& arbiter, bool last);
     /// Whether a frame lies in an event that this octave reported, or up to `margin` before one.
-    bool claims(const Octave& octave, Workbench& bench, Frame frame, Frame margin) const;
+    bool claims(const Octave& octave, Workbench& bench, Frame frame, Frame margin, float log_odds) const;
 
     [[nodiscard]] Frame final_until() const;
     [[nodiscard]] Frame horizon() const { return hasty_ ? onset_horizon : verdict_horizon; }
@@ -43,11 +43,12 @@ private:
     struct Event {
         Lead lead;
         Onset onset;
-        float energy = 0;  // The log of its first frames'.
-        std::int32_t open = 0, reported = 0;
+
+        std::int32_t open = 0, reported = 0, p_is_buried = 0;
     };
     struct Claim {
         Frame first = -1, last = -1;
+        float log_odds = 0;
     };
 
     Candidate& candidate(std::int64_t number) {
@@ -55,7 +56,10 @@ private:
     }
     void propose(const Octave& octave, Frame frame);
     void judge(const Octave& octave, Workbench& bench, Arbiter& arbiter);
-    Rivals rivals_of(std::int64_t number);
+    void seek_lone_s(const Octave& octave, Workbench& bench, Arbiter& arbiter, const Candidate& candidate);
+    void open_event(const Octave& octave, Workbench& bench, Arbiter& arbiter, const Lead& lead, const Onset& onset,
+                    Frame arrival);
+    float rival_of(std::int64_t number);
     Context context_of(const Octave& octave, Workbench& bench, const Candidate& candidate) const;
     void close_event(const Octave& octave, Workbench& bench, Arbiter& arbiter, Frame end);
     [[nodiscard]] Claim claim_of(const SSearch::Found& s) const;

@@ -60,7 +60,8 @@ void rises(const BandRow* energies, size_t mask, BandRow* sums, const float* wei
             const auto earlier = [&](size_t back) { return load<Floats>(sums[(step - back) % 32].lanes + lane); };
             const Floats now = ((row(0) + row(1)) + (row(2) + row(3))) + ((row(4) + row(5)) + (row(6) + row(7)));
             store(sums[step % 32].lanes + lane, now);
-            const Floats past = (earlier(4) + earlier(8)) + (earlier(12) + earlier(16));
+            const Floats recent = earlier(4) + earlier(8);
+            const Floats past = min(recent + (earlier(12) + earlier(16)), recent * (2 * decay_margin));
             const Floats ratio = (now + 32 * energy_floor) / fma(past, floats(0.25F), floats(32 * energy_floor));
             store(rise.lanes + lane, load<Floats>(weights + lane) * log(max(ratio, floats(1.0F))));
         }

@@ -13,6 +13,10 @@ constexpr std::size_t energy_frames = 4;
 /// Added to every mean energy, in units of the run's scale squared, so that silence has a logarithm.
 constexpr float energy_floor = 1e-12F;
 
+/// A past level is at most this many times its own later part, so that a decaying coda does not hide what rises from
+/// it.
+constexpr float decay_margin = 1.25F;
+
 /// A value for each band of the vertical, and then for each band of the horizontals' mean.
 struct alignas(64) BandRow {
     float lanes[2 * bands];

@@ -18,7 +18,33 @@ from kalpick.records import InputError, KalpickError, Notices, SettingError
 
 # Files found in a folder that have these endings, and hold no waveform, are passed over without counting as failures.
 _COMPANIONS = frozenset(
-    [".md", ".rst", ".txt", ".csv", ".log", ".xml", ".json", ".jsonl", ".toml", ".yaml", ".yml", ".ini", ".cfg", ".png", ".jpg", ".svg", ".pdf", ".py", ".sh", ".html", ".obs", ".parquet", ".ipynb", ".xlsx", ".docx"]
+    [
+        ".md",
+        ".rst",
+        ".txt",
+        ".csv",
+        ".log",
+        ".xml",
+        ".json",
+        ".jsonl",
+        ".toml",
+        ".yaml",
+        ".yml",
+        ".ini",
+        ".cfg",
+        ".png",
+        ".jpg",
+        ".svg",
+        ".pdf",
+        ".py",
+        ".sh",
+        ".html",
+        ".obs",
+        ".parquet",
+        ".ipynb",
+        ".xlsx",
+        ".docx",
+    ]
 )
 # Of files that must be read whole, so many samples are kept from the first reading. The rest are read again.
 _KEPT_SAMPLES = 1 << 25

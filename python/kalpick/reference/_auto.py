@@ -40,6 +40,8 @@ def rises(rows: Sequence[Sequence[float]]) -> list[list[float]]:
     found = []
     for row in range(32, len(rows) - 7, 2):
         after, before = log_energy(rows[row : row + 8]), log_energy(rows[row - 32 : row])
+        recent = log_energy(rows[row - 16 : row])
+        before = [min(long, short + math.log(1.25)) for long, short in zip(before, recent, strict=True)]
         weighted = [WEIGHTS[lane % 8] * max(after[lane] - before[lane], 0) for lane in range(16)]
         found.append([sum(weighted[:8]), sum(weighted[8:])])
     return found
