@@ -18,8 +18,8 @@ cpp_files = $(shell find cpp -name '*.[ch]' -o -name '*.[ch]pp')
 
 .DELETE_ON_ERROR:
 .NOTPARALLEL:
-.PHONY: help environment build demo test test-cpp test-python lint lint-python lint-cpp format sanitize bench \
-	papers accuracy weights clean
+.PHONY: help environment build demo test test-cpp test-python lint lint-python lint-cpp format sanitize \
+	sanitize-threads fuzz test-arm rivals bench papers accuracy weights clean
 
 help: ## List the targets
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "%-16s %s\n", $$1, $$2 }' Makefile
@@ -35,7 +35,7 @@ build: $(call needs,build required) $(BUILD)/build.ninja ## Compile the core int
 	install $(BUILD)/_core*.so python/kalpick/
 
 demo: build ## Pick a real recording, print the picks and draw them
-	$(python) -c 'from kalpick.cli import main; main()' demo
+	$(python) -m kalpick demo
 
 test: test-cpp test-python ## Run the C++ and Python tests
 
@@ -55,7 +55,7 @@ lint-python: $(call needs,required extras lint)
 	lint-imports --no-cache --no-logo
 
 TIDY ?= $(filter-out cpp/examples/%,$(filter %.cpp,$(cpp_files)))
-tidy_flags = -std=c++17 -Icpp/include -Icpp/src -DKALPICK_ISA=scalar -DKALPICK_ISA_SCALAR \
+tidy_flags = -std=c++17 -Icpp/include -Icpp/src -DKALPICK_ISA=scalar -DKALPICK_ISA_SCALAR -DKALPICK_SOURCE_HASH=__FILE__ \
 	$(subst -I,-isystem ,$(shell $(python) -m pybind11 --includes))
 
 lint-cpp: $(call needs,build lint)
@@ -66,23 +66,46 @@ format: $(call needs,lint) ## Format all Python and C++
 	ruff format
 	@clang-format -i $(cpp_files)
 
+# $(call tested_in,FOLDER,CMAKE_ARGUMENTS,TESTS): a build of its own, and those of its tests whose names match.
+define tested_in
+	cmake -S . -B build/$(1) -G Ninja -DKALPICK_TESTS=ON $(2)
+	cmake --build build/$(1) $(if $(3),--target $(3))
+	ctest --test-dir build/$(1) -j $(JOBS) --output-on-failure --no-tests=error $(if $(3),-R $(3))
+endef
+checks := -fsanitize=address,undefined -fno-sanitize-recover=all
+threads := -fsanitize=thread
+fuzzing := -fsanitize=fuzzer-no-link
+FUZZ_SECONDS ?= 20
+
 sanitize: $(call needs,build) ## Run the C++ tests under the address and undefined-behaviour sanitisers
-	cmake -S . -B build/sanitize -G Ninja -DCMAKE_BUILD_TYPE=Debug -DKALPICK_TESTS=ON \
-		-DCMAKE_CXX_FLAGS="-O1 -g1 -fsanitize=address,undefined -fno-sanitize-recover=all"
-	cmake --build build/sanitize
-	ctest --test-dir build/sanitize -j $(JOBS) --output-on-failure --no-tests=error
+	$(call tested_in,sanitize,-DCMAKE_BUILD_TYPE=Debug -DCMAKE_CXX_FLAGS="-O1 -g1 $(checks)")
+
+sanitize-threads: $(call needs,build) ## Run pickers side by side under the thread sanitiser
+	$(call tested_in,threads,-DCMAKE_BUILD_TYPE=Debug -DCMAKE_CXX_FLAGS="-O1 -g1 $(threads)",test_threads)
+
+fuzz: $(call needs,build) ## Fuzz the checkpoint parser; needs Clang
+	cmake -S . -B build/fuzz -G Ninja -DKALPICK_FUZZ=ON -DCMAKE_BUILD_TYPE=Debug -DCMAKE_CXX_COMPILER=clang++ \
+		-DCMAKE_CXX_FLAGS="-O1 -g1 -Werror $(checks) $(fuzzing)"
+	cmake --build build/fuzz --target fuzz_checkpoint
+	cd build/fuzz && ./fuzz_checkpoint -max_total_time=$(FUZZ_SECONDS) -max_len=256 -timeout=25 -verbosity=0 -print_final_stats=1
+
+test-arm: $(call needs,build) ## Cross-compile for aarch64 and run the C++ tests under qemu-user
+	$(call tested_in,arm,--toolchain $(CURDIR)/cmake/aarch64.cmake -DCMAKE_CXX_FLAGS=-Werror)
+
+rivals: $(call needs,rivals) ## Install PhaseNet, which `make bench` then times too
 
 bench: build $(call needs,test bench) ## Time the core against its baselines
 	$(python) -m pytest benchmarks
 
 papers: build ## Rerun the papers' experiments and draw their figures
-	$(python) benchmarks/papers_report
+	$(python) -m benchmarks.papers
 
 accuracy: build ## Score every method on the labelled recordings in KALPICK_DATA
-	$(python) benchmarks/accuracy.py
+	$(python) -m benchmarks.accuracy
 
 weights: build ## Refit the default picker's weights on the recordings in KALPICK_DATA
 	$(python) -m training.fit
+	$(MAKE) build
 
 clean: ## Remove what was built
 	rm -rf build dist python/kalpick/_core*.so

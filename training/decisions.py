@@ -18,9 +18,6 @@ TERMS = _core.inspection.terms()
 MODELS = {model: [index for index, term in enumerate(TERMS) if term[0] == model] for model, _, _ in TERMS}
 
 
-_SWARM_EMPHASIS = 2.5
-
-
 class Seen(NamedTuple):
     octave: int
     subject: int
@@ -112,10 +109,8 @@ def _verdicts(example: Example, seen: list[Seen], weights: Floats, owners: list[
             if abs(seen[index].subject - p) <= (strict + loose) / 2:
                 best[seen[index].octave] = index
         octaves = octaves or {seen[index].octave for index in sorted(best.values(), key=odds.__getitem__)[-1:]}
-        # Swarms are rare among the labels, and their unlabelled events count against them.
-        emphasis = 1.0 if p == example.p[0] else _SWARM_EMPHASIS
         for octave, index in best.items():
-            yield Case(seen[index].terms, np.ones(1), example.weight * emphasis * (1.0 if octave in octaves else 0.2))
+            yield Case(seen[index].terms, np.ones(1), example.weight * (1.0 if octave in octaves else 0.2))
     for one in seen:
         if all(abs(one.subject - p) > max(loose, 12 * 2**one.octave) for p in example.p):
             yield Case(one.terms, np.zeros(1), example.weight)

@@ -1,10 +1,17 @@
 """Find seismic and microseismic events in noisy waveforms, and time their P and S arrivals."""
 
 from importlib import import_module
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from kalpick._core import simd_level
 from kalpick.records import Event, InputError, KalpickError, OutputError, Pick, SettingError
+
+if TYPE_CHECKING:
+    from kalpick._library import library_paths
+    from kalpick.network.detection import Events, detect
+    from kalpick.picking.batch import pick
+    from kalpick.picking.picker import Picker
+    from kalpick.picking.picks import Picks, read_picks
 
 __version__ = "0.1.0"
 
@@ -12,7 +19,8 @@ __version__ = "0.1.0"
 _HOMES = {
     "Picker": "picking.picker",
     "Picks": "picking.picks",
-    "compare": "picking.comparison",
+    "library_paths": "_library",
+    "Events": "network.detection",
     "detect": "network.detection",
     "pick": "picking.batch",
     "read_picks": "picking.picks",
@@ -32,7 +40,26 @@ _MODULES = (
     "wavelet",
 )
 
-__all__ = ["Event", "InputError", "KalpickError", "OutputError", "Pick", "SettingError", "simd_level"]
+__all__ = [
+    "Event",
+    "Events",
+    "InputError",
+    "KalpickError",
+    "OutputError",
+    "Pick",
+    "Picker",
+    "Picks",
+    "SettingError",
+    "detect",
+    "library_paths",
+    "pick",
+    "read_picks",
+    "simd_level",
+]
+
+
+def __dir__() -> list[str]:
+    return sorted([*__all__, *_MODULES, "__version__"])
 
 
 def __getattr__(name: str) -> Any:

@@ -2,6 +2,7 @@
 
 import glob
 import os
+import re
 from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 from pathlib import Path
@@ -17,37 +18,13 @@ from kalpick.io.recordings import InMemory, Recording
 from kalpick.records import InputError, KalpickError, Notices, SettingError
 
 # Files found in a folder that have these endings, and hold no waveform, are passed over without counting as failures.
-_COMPANIONS = frozenset(
-    [
-        ".md",
-        ".rst",
-        ".txt",
-        ".csv",
-        ".log",
-        ".xml",
-        ".json",
-        ".jsonl",
-        ".toml",
-        ".yaml",
-        ".yml",
-        ".ini",
-        ".cfg",
-        ".png",
-        ".jpg",
-        ".svg",
-        ".pdf",
-        ".py",
-        ".sh",
-        ".html",
-        ".obs",
-        ".parquet",
-        ".ipynb",
-        ".xlsx",
-        ".docx",
-    ]
-)
+_COMPANIONS = re.compile(r"\.(?:md|rst|txt|csv|log|xml|jsonl?|toml|ya?ml|ini|cfg|png|jpg|svg|pdf|py|sh|html|obs|xlsx)")
 # Of files that must be read whole, so many samples are kept from the first reading. The rest are read again.
 _KEPT_SAMPLES = 1 << 25
+
+
+class NoWaveformError(InputError):
+    """The files could be read, but hold only logs or the like."""
 
 
 class Failures:
@@ -82,8 +59,9 @@ def files_under(folder: Path) -> Iterator[Path]:
 
 
 def is_companion(path: Path, error: KalpickError) -> bool:
-    documents = path.suffix.lower() in _COMPANIONS or path.name.upper().startswith(("README", "LICEN"))
-    return isinstance(error, UnknownFormatError) and documents
+    documents = bool(_COMPANIONS.fullmatch(path.suffix.lower())) or path.name.upper().startswith(("README", "LICEN"))
+    may_be_data = path.suffix.lower() in (".txt", ".csv") and "pick" not in path.name.lower()
+    return documents and (isinstance(error, UnknownFormatError) or not may_be_data)
 
 
 def open_recordings(
@@ -225,7 +203,10 @@ class _Opener:
             numbered = [
                 one for one in numbered if any(naming.is_selected(name, layout.select) for name in one.sensor.trace_ids)
             ]
-        found = [*self._grouped(self._coded), *self._undated, *numbered]
+        coded = list(self._grouped(self._coded))
+        for recording in coded:
+            recording.spans_files = True
+        found = [*coded, *self._undated, *numbered]
         if not found:
             self._failures.raise_first()
             if layout.select:
@@ -234,5 +215,5 @@ class _Opener:
                 )
             if from_files:
                 names = ", ".join(sorted(map(str, self._seen))[:3])
-                raise InputError(f"{names}: no waveform is in there. See docs/files.md for the formats.")
+                raise NoWaveformError(f"{names}: no waveform is in there. See docs/files.md for the formats.")
         return found

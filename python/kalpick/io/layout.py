@@ -1,6 +1,6 @@
 """What a user may say about the inputs, beyond what they say themselves."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from kalpick.io.text.cells import Conventions
 
@@ -13,4 +13,4 @@ class Layout:
     components: int | None = None
     channels: tuple[str, ...] | None = None
     ids: tuple[str, ...] | None = None
-    conventions: Conventions = Conventions()
+    conventions: Conventions = field(default_factory=Conventions)

@@ -4,6 +4,7 @@ import math
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from typing import Any, NamedTuple, Protocol
 
 from numpy.typing import NDArray
@@ -24,12 +25,17 @@ class Span(NamedTuple):
 
 class Recording(Protocol):
     sensor: Sensor
+    spans_files: bool
+    """Whether it has codes and a date, so that other files may hold more of it."""
 
     @property
     def frames(self) -> int: ...
 
     def spans(self) -> list[Span]:
         """The unbroken stretches in which any component has data."""
+
+    def gaps(self) -> list[tuple[int, int]]:
+        """Where any component that has data before and after has none."""
 
     def segments(self, notices: Notices, start: int | None = None, end: int | None = None) -> Iterable[Segment]:
         """In order, of the frames from `start` up to `end`."""
@@ -39,6 +45,7 @@ class Recording(Protocol):
 class Assembled:
     sensor: Sensor
     channels: list[list[Piece]]
+    spans_files: bool = False
 
     @property
     def frames(self) -> int:
@@ -60,6 +67,18 @@ class Assembled:
                 spans.append(Span(start, piece.end, rate))
         return spans
 
+    def gaps(self) -> list[tuple[int, int]]:
+        gaps: list[tuple[int, int]] = []
+        each = (pairwise(Assembled(self.sensor, [pieces]).spans()) for pieces in self.channels)
+        for start, end in sorted(
+            (one.end, next.start)
+            for pairs in each
+            for one, next in pairs
+            if (next.start - one.end) * one.sampling_rate > 0.5e9
+        ):
+            gaps.append((gaps[-1][0], max(gaps.pop()[1], end)) if gaps and start <= gaps[-1][1] else (start, end))
+        return gaps
+
     def segments(self, notices: Notices, start: int | None = None, end: int | None = None) -> Iterable[Segment]:
         channels = [[piece for piece in pieces if start is None or piece.end > start] for pieces in self.channels]
         assembler = Assembler(self.sensor, channels, notices)
@@ -76,6 +95,7 @@ class InMemory:
     start: int
     sampling_rate: float
     samples: NDArray[Any]
+    spans_files: bool = False
 
     @property
     def frames(self) -> int:
@@ -83,6 +103,9 @@ class InMemory:
 
     def spans(self) -> list[Span]:
         return [Span(self.start, self.start + round(self.frames * 1e9 / self.sampling_rate), self.sampling_rate)]
+
+    def gaps(self) -> list[tuple[int, int]]:
+        return []
 
     def segments(self, notices: Notices, start: int | None = None, end: int | None = None) -> Iterable[Segment]:
         whole = Segment(self.sensor, self.start, self.sampling_rate, for_core(self.samples))

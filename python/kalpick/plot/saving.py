@@ -1,6 +1,8 @@
-"""The picture that the command line's --plot writes."""
+"""Chooses between a record and a section."""
 
 from collections.abc import Iterable
+
+from matplotlib.figure import Figure
 
 from kalpick.io.writers.whole import PathLike
 from kalpick.plot.outline import outlines_of
@@ -9,19 +11,20 @@ from kalpick.plot.sections import draw_section
 from kalpick.plot.style import check_picture
 from kalpick.records import InputError, Pick, Segment
 
-__all__ = ["check_picture", "save_picks"]
+__all__ = ["check_picture", "draw_picks"]
 
 # More channels than this are drawn as a section.
 _MOST_CHANNELS = 9
 
 
-def save_picks(segments: Iterable[Segment], picks: Iterable[Pick], path: PathLike, *, gather: bool = False) -> None:
+def draw_picks(
+    segments: Iterable[Segment], picks: Iterable[Pick], path: PathLike | None, *, gather: bool = False
+) -> Figure:
     picks = list(picks)
     close_ups = CloseUps(picks)
     outlines = outlines_of(close_ups.watch(segments))
     if not outlines:
-        raise InputError(f"{path}: not drawn, since the input holds no waveforms.")
+        raise InputError(f"{path or 'the picture'}: not drawn, since the input holds no waveforms.")
     if gather or sum(len(outline.low) for outline in outlines) > _MOST_CHANNELS:
-        draw_section(outlines, picks, path)
-    else:
-        draw_record(outlines, picks, close_ups, path)
+        return draw_section(outlines, picks, path)
+    return draw_record(outlines, picks, close_ups, path)

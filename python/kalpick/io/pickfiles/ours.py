@@ -1,25 +1,111 @@
-"""Picks files exactly as kalpick writes them, read quickly and a row at a time."""
+"""Picks files in the formats that kalpick writes. Those of lines and columns are read a row at a time."""
 
 import csv
+import json
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
+from kalpick.io.text.decoding import read_text
+from kalpick.io.times import parse_time
+from kalpick.io.writers import nonlinloc, quakeml
 from kalpick.io.writers.lines import unguard
+from kalpick.io.writers.tables import PICK_COLUMNS
 from kalpick.io.writers.whole import TEXT
-from kalpick.records import InputError, Pick
+from kalpick.records import InputError, Pick, import_extra
+
+
+def phase_of(name: str | None) -> str:
+    """P for Pg, Pn and the like, and likewise S. Any other phase, or an amplitude, gives nothing."""
+    name = (name or "").strip().upper().removesuffix("WAVE").rstrip("-_ ")
+    name = name[1:] if name[:2] in ("IP", "EP", "IS", "ES") else name
+    return name[0] if name[:1] in ("P", "S") and name[1:] in ("", "G", "N", "B", "1", "*") else ""
 
 
 def csv_picks(path: Path) -> Iterator[Pick]:
     with path.open(**TEXT) as file:
-        rows = csv.reader(file)
-        next(rows, None)
-        try:
-            for station, trace_id, phase, time, *rest in rows:
-                numbers = [float(cell) if cell else math.nan for cell in rest[:6]]
-                time_ns = np.datetime64(time.removesuffix("Z"), "ns")
-                yield Pick(unguard(station), unguard(trace_id), phase, time_ns, *numbers, rest[6], unguard(rest[7]))  # type: ignore[call-arg, arg-type]
-        except (ValueError, IndexError, csv.Error) as error:
-            raise InputError(f"{path}, line {rows.line_num}: not a row of picks ({error}). Mend it.") from error
+        yield from parse_lines(file, path)
+
+
+def parse_lines(lines: Iterable[str], path: Path) -> Iterator[Pick]:
+    """The first line is passed over."""
+    rows = csv.reader(lines)
+    next(rows, None)
+    try:
+        for station, trace_id, phase, time, *rest in filter(any, rows):
+            numbers = [float(cell) if cell else math.nan for cell in rest[:6]]
+            time_ns = np.datetime64(time.removesuffix("Z") or "no time", "ns")
+            yield Pick(unguard(station), unguard(trace_id), phase, time_ns, *numbers, rest[6], unguard(rest[7]))  # type: ignore[call-arg, arg-type]
+    except (ValueError, IndexError, csv.Error) as error:
+        raise InputError(f"{path}, line {rows.line_num}: not a row of picks ({error}). Mend it.") from error
+
+
+def _from_fields(row: Mapping[str, Any]) -> Pick:
+    fields = {name: value for name, value in row.items() if name in PICK_COLUMNS and value is not None}
+    time = fields["time"]
+    return Pick(**fields | {"time": np.datetime64(parse_time(time) if isinstance(time, str) else time, "ns")})
+
+
+def json_picks(path: Path) -> Iterator[Pick]:
+    with path.open(**TEXT) as file:
+        yield from (_from_fields(json.loads(line)) for line in file if line.strip())
+
+
+def parquet_picks(path: Path) -> Iterator[Pick]:
+    parquet = import_extra("pyarrow.parquet", "parquet", f"{path}: reading Parquet")
+    with path.open("rb") as file:
+        for batch in parquet.ParquetFile(file).iter_batches():
+            times = batch.column("time").to_numpy().astype("datetime64[ns]").astype(np.int64).tolist()
+            rows = batch.drop_columns(["time"]).to_pylist()
+            yield from (_from_fields(row | {"time": time}) for row, time in zip(rows, times, strict=True))
+
+
+def quakeml_picks(path: Path) -> Iterator[Pick]:
+    from obspy.io.quakeml.core import Unpickler as QuakeMLParser  # Despite its name, it parses XML and nothing else.
+
+    polarities = {theirs: ours for ours, theirs in quakeml.POLARITIES.items()}
+    text = read_text(path).lstrip()
+    for event in QuakeMLParser().loads((text.partition("?>")[2] if text.startswith("<?xml") else text).encode()):
+        phases = {str(arrival.pick_id): arrival.phase for origin in event.origins for arrival in origin.arrivals}
+        for pick in event.picks:
+            phase = phase_of(pick.phase_hint or phases.get(str(pick.resource_id)))
+            if phase and pick.evaluation_status != "rejected":
+                trace_id = pick.waveform_id.get_seed_string()
+                own = {
+                    name: one.value
+                    for name, one in getattr(pick, "extra", {}).items()
+                    if one.namespace == quakeml.NAMESPACE
+                }
+                fields = {
+                    "station": trace_id.rpartition(".")[0],
+                    "trace_id": trace_id,
+                    "phase": phase,
+                    "time": pick.time.ns,
+                }
+                fields |= {"uncertainty": pick.time_errors.uncertainty, "polarity": polarities.get(pick.polarity)}
+                yield _from_fields(
+                    fields
+                    | {name: float(text) if name in quakeml.EXTRA_NUMBERS else text for name, text in own.items()}
+                )
+
+
+def nonlinloc_picks(path: Path) -> Iterator[Pick]:
+    polarities = {theirs: ours for ours, theirs in nonlinloc.FIRST_MOTIONS.items()}
+    for words in map(str.split, read_text(path).split("\n")):
+        if len(words) >= 14 and not words[0].startswith("#") and phase_of(words[4]):
+            station = words[0].replace("_", ".") if words[0].count("_") == 2 else f".{words[0]}."
+            minute = parse_time(f"{words[6]}T{words[7][:-2] or 0}:{words[7][-2:]}")
+            error, amplitude, period = (float(words[at]) if float(words[at]) > 0 else math.nan for at in (10, 12, 13))
+            time = np.datetime64(minute + round(1e9 * float(words[8])), "ns")
+            known = {"uncertainty": error, "amplitude": amplitude, "frequency": 1 / period}
+            yield Pick(
+                station,
+                f"{station}.{words[2].strip('?')}",
+                phase_of(words[4]),
+                time,
+                polarity=polarities.get(words[5].lower(), ""),
+                **known,
+            )  # type: ignore[arg-type]

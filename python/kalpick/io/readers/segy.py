@@ -76,7 +76,7 @@ def _traces(path: Path, layout: _Layout) -> list[Piece]:
         usual = 0 if layout.is_su else file.bin[segyio.BinField.Interval]
         pieces = []
         for trace, (header, samples) in enumerate(zip(file.header, file.trace.raw[:], strict=True)):
-            microseconds = (header[field.TRACE_SAMPLE_INTERVAL] or usual) & 0xFFFF
+            microseconds = (usual or header[field.TRACE_SAMPLE_INTERVAL]) & 0xFFFF
             piece = held("", _date(header, field), 1e6 / microseconds if microseconds else math.nan, samples, trace)
             scale = 0 if layout.is_su else header[field.ScalarTraceHeader]
             if piece.start is not None:

@@ -13,7 +13,6 @@ _COMMENT = re.compile(r"\s*(?:#(?!N/A|NUM)|%|//|!)+\s*")
 _PROBED_LINES = 200
 # More rows of numbers than this above a line of words are data, and no preamble.
 _LONGEST_NUMERIC_PREAMBLE = 8
-_LONGEST_FOOTER = 12
 
 
 class Table(NamedTuple):
@@ -31,6 +30,8 @@ def _is_value(cell: str) -> bool:
 def _shape(row: Row) -> tuple[bool, ...]:
     """Which cells hold values, up to the last that does."""
     values = [bool(cell) and _is_value(cell) for cell in row.cells]
+    if not any(is_value and cell.lower() not in MISSING for is_value, cell in zip(values, row.cells, strict=True)):
+        return ()
     while values and not values[-1]:
         values.pop()
     return tuple(values)

@@ -1,0 +1,3 @@
+from kalpick.cli import main
+
+main()

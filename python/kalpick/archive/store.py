@@ -1,0 +1,140 @@
+"""A run folder, as a run writes it. Every file in it appears whole, so a run may be killed at any moment."""
+
+import json
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from kalpick.archive.piece import Result
+from kalpick.archive.planning import Task, date_of, digest
+from kalpick.io.pickfiles import run_folder
+from kalpick.io.pickfiles.ours import parse_lines
+from kalpick.io.writers import whole_file, write_picks
+from kalpick.io.writers.tables import nanoseconds
+from kalpick.io.writers.whole import TEXT, output_errors
+from kalpick.records import OutputError, SettingError
+
+MERGED = "picks.csv"
+_LOCK = ".lock"
+_PIECES = "pieces"
+_INDEX = "index.json"
+
+
+class Store:
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+
+    def has(self, task: Task) -> bool:
+        return self._piece(task).exists()
+
+    def put(self, task: Task, result: Result) -> None:
+        path = self._piece(task)
+        with output_errors(path):
+            path.parent.mkdir(parents=True, exist_ok=True)
+            with whole_file(path) as file:
+                file.writelines([json.dumps(result.report) + "\n", *result.lines])
+            for stale in path.parent.glob(f"{task.key}-*"):
+                if stale != path:
+                    stale.unlink()
+
+    def report_of(self, task: Task) -> Any:
+        with self._piece(task).open(**TEXT) as file:
+            try:
+                return json.loads(file.readline())
+            except ValueError as error:
+                raise OutputError(f"{file.name}: damaged. Delete it, and run again.") from error
+
+    def index(self) -> dict[str, Any]:
+        """What was found in the files that had to be opened to plan. It is only a cache."""
+        try:
+            return dict(json.loads((self.folder / _INDEX).read_bytes()))
+        except (OSError, ValueError, TypeError):
+            return {}
+
+    def save_index(self, index: dict[str, Any]) -> None:
+        self._save(_INDEX, index)
+
+    def write_day(self, tasks: Sequence[Task], start: int | None, end: int | None) -> None:
+        """One day's picks file, unless it was already made of these very pieces."""
+        date = date_of(tasks[0].day)
+        path = run_folder.day_file(self.folder, date)
+        stamp = self.folder / _PIECES / date / "merged"
+        made_of = digest(repr(([self._piece(task).name for task in tasks], start, end)))
+        with output_errors(path):
+            if path.exists() and stamp.exists() and stamp.read_text() == made_of:
+                return
+            stamp.unlink(missing_ok=True)
+            picks = []
+            for task in tasks:
+                with self._piece(task).open(**TEXT) as file:
+                    picks += parse_lines(file, self._piece(task))
+            wanted = (
+                pick
+                for pick in picks
+                if (start is None or nanoseconds(pick.time) >= start) and (end is None or nanoseconds(pick.time) < end)
+            )
+            path.parent.mkdir(exist_ok=True)
+            write_picks(sorted(wanted, key=run_folder.pick_order), path, "csv")
+            stamp.write_text(made_of)
+
+    def keep_days(self, days: Iterable[int]) -> None:
+        """The others' pieces stay, so a later run over their days has little to do."""
+        dates = set(map(date_of, days))
+        for path in run_folder.day_files(self.folder):
+            if path.stem not in dates:
+                path.unlink()
+
+    def merge(self) -> None:
+        write_picks(run_folder.run_picks(self.folder), self.folder / MERGED)
+
+    def finish(self, report: dict[str, Any]) -> None:
+        self._save(run_folder.REPORT, report)
+
+    def _piece(self, task: Task) -> Path:
+        return self.folder / _PIECES / date_of(task.day) / f"{task.key}-{task.fingerprint}"
+
+    def _save(self, name: str, content: Any) -> None:
+        with whole_file(self.folder / name) as file:
+            json.dump(content, file, indent=1)
+
+
+@contextmanager
+def open_store(folder: Path, manifest: dict[str, Any]) -> Iterator[Store]:
+    """Holds the folder's lock, which the system frees however the run ends."""
+    from filelock import FileLock, Timeout
+
+    with output_errors(folder):
+        folder.mkdir(parents=True, exist_ok=True)
+        if not run_folder.is_run_folder(folder) and any(not path.name.startswith(".") for path in folder.iterdir()):
+            raise OutputError(f"{folder}: it holds other files, and is no run folder. Name a new or empty one.")
+        lock = FileLock(folder / _LOCK)
+        try:
+            lock.acquire(blocking=False)
+        except Timeout:
+            raise OutputError(f"{folder}: another run is using it. Wait for that, or name another folder.") from None
+    try:
+        store = Store(folder)
+        _check_or_begin(store, json.loads(json.dumps({"format": run_folder.VERSION, **manifest})))
+        with output_errors(folder):
+            # Until this run ends, nothing may say that it has.
+            for path in (folder / run_folder.REPORT, folder / MERGED, *folder.rglob(".*.part")):
+                path.unlink(missing_ok=True)
+        yield store
+    finally:
+        lock.release()
+
+
+def _check_or_begin(store: Store, manifest: dict[str, Any]) -> None:
+    if not run_folder.is_run_folder(store.folder):
+        store._save(run_folder.MANIFEST, manifest)
+        return
+    run_folder.check_version(store.folder)
+    stored = json.loads((store.folder / run_folder.MANIFEST).read_bytes())
+    was, now = ({**one, **one.get("settings", {}), "settings": None} for one in (stored, manifest))
+    for name in sorted(was.keys() | now.keys()):
+        if was.get(name) != now.get(name):
+            raise SettingError(
+                f"{store.folder}: it was made with {name} {was.get(name)}, and this run has {now.get(name)}. "
+                "A run folder never mixes them: go on as before, or name a new folder."
+            )

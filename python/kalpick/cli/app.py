@@ -1,0 +1,215 @@
+"""The commands and their flags."""
+
+import os
+import sys
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+from typer import Argument, Option
+
+import kalpick
+from kalpick.cli import console
+from kalpick.cli.options import PICKING, READING, TEXT, Format, Inputs, Output, Plot, with_flags
+from kalpick.records import KalpickError, SettingError
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 120},
+)
+
+
+def _settings(**given: Any) -> Any:
+    from kalpick.picking.settings import Settings
+
+    return Settings.of(**given)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"kalpick {kalpick.__version__} ({kalpick.simd_level()})")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[
+        bool, Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """Find seismic and microseismic events, and time their P and S arrivals.
+
+    Exit status: 0 all done, 1 some input failed and the rest was done, 2 wrong usage.
+    """
+
+
+@app.command()
+def demo(plot: Annotated[Path, Option(metavar="PNG", help="Where to draw them.")] = Path("kalpick-demo.png")) -> None:
+    """Pick a real recording, print the picks and draw them."""
+    from kalpick.cli import picking
+
+    picking.demo(plot)
+
+
+@app.command()
+@with_flags(READING)
+def inspect(inputs: Inputs, output: Output = None, format: Format = None, **settings: Any) -> None:
+    """Show the sensors, rates, spans and gaps, as kalpick sees them."""
+    from kalpick.cli import picking
+
+    picking.inspect(inputs, output, format, _settings(**settings))
+
+
+@app.command()
+@with_flags(PICKING)
+def pick(
+    inputs: Inputs,
+    output: Output = None,
+    format: Format = None,
+    gather: Annotated[bool, Option("--gather", help="Let neighbouring traces correct one another.")] = False,
+    max_picks: Annotated[
+        int | None, Option(metavar="N", help="Keep each sensor's best N P picks, with their S.")
+    ] = None,
+    max_lag: Annotated[
+        float | None, Option(metavar="SECONDS", help="In a feed: how long to wait for a component.")
+    ] = None,
+    plot: Plot = None,
+    **settings: Any,
+) -> None:
+    """Time the P and S arrivals. The input - is a live miniSEED feed."""
+    from kalpick.cli import picking
+
+    picking.pick(
+        inputs, output, format, plot, _settings(gather=gather or None, max_picks=max_picks, max_lag=max_lag, **settings)
+    )
+
+
+@app.command()
+@with_flags(PICKING)
+def detect(
+    inputs: Inputs,
+    output: Output = None,
+    format: Format = None,
+    picks: Annotated[str | None, Option(metavar="OUT", help="Also write the picks, with their event_id.")] = None,
+    min_stations: Annotated[int | None, Option(metavar="N", help="How many stations must agree; by default 3.")] = None,
+    coincidence_window: Annotated[
+        float | None, Option(metavar="SECONDS", help="Within which their P picks must lie.")
+    ] = None,
+    cut: Annotated[Path | None, Option(metavar="DIR", help="Record each event's waveforms here.")] = None,
+    cut_window: Annotated[
+        tuple[float, float] | None, Option(metavar="BEFORE AFTER", help="Seconds round its first arrival.")
+    ] = None,
+    plot: Plot = None,
+    **settings: Any,
+) -> None:
+    """Group picks into events, from waveforms, a picks file or a run folder."""
+    from kalpick.cli import picking
+
+    chosen = _settings(
+        min_stations=min_stations, coincidence_window=coincidence_window, cut_window=cut_window, **settings
+    )
+    picking.detect(inputs, output, format, picks, cut, plot, chosen)
+
+
+@app.command()
+@with_flags(PICKING)
+def archive(
+    root: Annotated[Path, Argument(help="An SDS tree, or any folder of waveform files.")],
+    output: Annotated[Path, Option("--output", "-o", metavar="RUN_DIR", help="Give the same again to resume.")],
+    start: Annotated[str | None, Option(metavar="TIME", help="Only from this time.")] = None,
+    end: Annotated[str | None, Option(metavar="TIME", help="Only up to this time.")] = None,
+    no_merge: Annotated[
+        bool, Option("--no-merge", help="Leave only the files for each day, and no picks.csv.")
+    ] = False,
+    scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers.")] = None,
+    **settings: Any,
+) -> None:
+    """Reprocess a whole archive, on all cores or on a cluster."""
+    from kalpick.archive import run
+
+    with console.progress_bar("picking") as progress:
+        summary = run(
+            root, output, start=start, end=end, merge=not no_merge, scheduler=scheduler, progress=progress, **settings
+        )
+    console.say(
+        f"{summary.picks:,} picks in {summary.pieces:,} pieces, {summary.picked:,} of them picked now; see {output / 'report.json'}"
+    )
+    console.conclude(summary.notices)
+
+
+@app.command()
+@with_flags(READING)
+def denoise(
+    name: Annotated[str, Argument(metavar="INPUT", help="A waveform file.")],
+    output: Annotated[Path, Option("--output", "-o", metavar="OUT", help=".mseed, .sac, .sgy, .su, .npy or .csv.")],
+    method: Annotated[str, Option(metavar="NAME", help="arma, wavelet, medkf, or for a gather stack.")] = "arma",
+    frequency: Annotated[
+        float | None, Option(metavar="HZ", help="For medkf; by default each trace's dominant one.")
+    ] = None,
+    neighbours: Annotated[
+        int | None, Option(metavar="N", help="For stack: how many either side; by default all.")
+    ] = None,
+    **settings: Any,
+) -> None:
+    """Write a file's traces again, with less noise."""
+    from kalpick.cli import denoising
+
+    denoising.denoise(name, output, method, frequency, neighbours, _settings(**settings))
+
+
+@app.command()
+@with_flags(TEXT)
+def compare(
+    picks: Annotated[Path, Argument(help="A picks file or a run folder.")],
+    reference: Annotated[Path, Argument(help="An analyst's picks, as CSV or QuakeML.")],
+    tolerance: Annotated[float, Option(metavar="SECONDS", help="How far a pick may lie from its reference.")] = 0.1,
+    output: Output = None,
+    format: Format = None,
+    plot: Plot = None,
+    **settings: Any,
+) -> None:
+    """Score picks against an analyst's: recall, precision and residuals in seconds."""
+    from kalpick import _arrays
+    from kalpick.io.pickfiles import stream_picks
+    from kalpick.io.writers.output import write_table
+    from kalpick.picking import comparison
+
+    _arrays.positive("tolerance", tolerance)
+    console.refuse_overwriting([picks, reference], output, plot)
+    ours, theirs = (
+        list(stream_picks(path, conventions=_settings(**settings).layout.conventions)) for path in (picks, reference)
+    )
+    agreements = comparison.compare(ours, theirs, min(tolerance, 1e9))
+    write_table(comparison.as_table(agreements), output, format)
+    if plot is not None:
+        from kalpick.plot.residuals import draw_residuals
+
+        draw_residuals(agreements, tolerance, plot)
+    if ours and not any(one.residuals for one in agreements):
+        doubt = (
+            "their times and time zone" if comparison.share_a_station(ours, theirs) else "that they name stations alike"
+        )
+        console.say(f"no pick matches one in {reference}. Check {doubt}.")
+
+
+def main() -> None:
+    try:
+        try:
+            app(prog_name="kalpick")
+        except SystemExit as exit:
+            # Typer makes a closed pipe a failure, but a reader that has seen enough is none.
+            if isinstance(exit.__context__, BrokenPipeError):
+                raise exit.__context__ from None
+            sys.stdout.flush()
+            raise
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
+    except KalpickError as error:
+        console.say(str(error))
+        sys.exit(2 if isinstance(error, SettingError) else 1)
+    except MemoryError:
+        console.say("there is not enough memory. Pass less at once, or use method auto or bank, which stream.")
+        sys.exit(1)

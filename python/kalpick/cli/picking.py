@@ -1,0 +1,170 @@
+"""What `pick`, `detect`, `inspect` and `demo` do."""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from kalpick.cli import console
+from kalpick.io.inputs import Failures, open_recordings
+from kalpick.io.recordings import Recording
+from kalpick.io.writers import output as writers
+from kalpick.io.writers.display import counted
+from kalpick.io.writers.tables import Table, iso_time
+from kalpick.picking.batch import pick_recordings
+from kalpick.picking.settings import Settings
+from kalpick.records import Notices, Pick, SettingError
+
+_LISTED_GAPS = 3
+
+
+def opened(inputs: Sequence[str], settings: Settings, failures: Failures, *outputs: Any) -> list[Recording]:
+    console.refuse_overwriting(inputs, *outputs)
+    with console.progress_bar("reading") as progress:
+        recordings = open_recordings(inputs, settings.layout, failures, progress)
+    # An output may also have come in through a folder or a glob.
+    console.refuse_overwriting(
+        {piece.source for one in recordings for pieces in getattr(one, "channels", ()) for piece in pieces}, *outputs
+    )
+    return recordings
+
+
+@contextmanager
+def _frames_bar(recordings: Sequence[Recording]) -> Iterator[Callable[[int], None]]:
+    total, done = sum(recording.frames for recording in recordings), [0]
+    with console.progress_bar("picking") as progress:
+
+        def advance(frames: int) -> None:
+            done[0] += frames
+            progress(done[0], total)
+
+        yield advance
+
+
+def _check_picture(plot: Path | None) -> None:
+    if plot is not None:
+        from kalpick.plot.style import check_picture
+
+        check_picture(plot)
+
+
+def _draw(recordings: Sequence[Recording], picks: Sequence[Pick], plot: Path, gather: bool = False) -> None:
+    from kalpick.plot.saving import draw_picks
+
+    draw_picks((segment for one in recordings for segment in one.segments(Notices())), picks, plot, gather=gather)
+
+
+def pick(inputs: list[str], output: str | None, format: str | None, plot: Path | None, settings: Settings) -> None:
+    if "-" in inputs:
+        _pick_live(inputs, output, format, plot, settings)
+        return
+    writers.check_output(output, format)
+    _check_picture(plot)
+    failures = Failures(Notices())
+    recordings = opened(inputs, settings, failures, output, plot)
+    with _frames_bar(recordings) as advance:
+        picks = pick_recordings(recordings, settings, failures, advance)
+    writers.write_picks(picks, output, format)
+    if plot is not None:
+        _draw(recordings, picks, plot, settings.gather)
+    console.conclude(picks.notices)
+
+
+def _pick_live(
+    inputs: list[str], output: str | None, format: str | None, plot: Path | None, settings: Settings
+) -> None:
+    from kalpick.cli.feed import Feed
+    from kalpick.picking.live import pick_feed
+
+    if len(inputs) > 1 or plot is not None:
+        raise SettingError("A live feed goes with no other input and no --plot.")
+    feed, notices = Feed(), Notices()
+    writers.write_live(pick_feed(feed, settings, notices), output, format)
+    try:
+        console.conclude(notices)
+    finally:
+        if feed.stopped_by:
+            raise SystemExit(128 + feed.stopped_by)
+
+
+def detect(
+    inputs: list[str],
+    output: str | None,
+    format: str | None,
+    picks_output: str | None,
+    cut: Path | None,
+    plot: Path | None,
+    settings: Settings,
+) -> None:
+    from kalpick.network import detection, recording
+
+    writers.check_output(output, format)
+    if picks_output is not None:
+        writers.check_output(picks_output)
+    _check_picture(plot)
+    console.refuse_overwriting(inputs, output, picks_output, plot)
+    failures, recordings = Failures(Notices()), []
+    picks = detection.given_picks(inputs, settings, needs_waveforms=cut is not None)
+    if picks is None:
+        recordings = opened(inputs, settings, failures, output, picks_output, plot)
+        if cut is not None:
+            recording.prepare(cut)
+        with _frames_bar(recordings) as advance:
+            picks = detection.voting_picks(recordings, settings, failures, advance)
+    found, window = detection.find(picks, settings, failures.notices, recordings)
+    # With one output, the events of a run folder pass through without being held.
+    events = list(found) if picks_output or cut or plot else []
+    writers.write_events(events or found, output, format)
+    if picks_output is not None:
+        writers.write_events(events, picks_output, picks=True)
+    if cut is not None:
+        recording.record_events(events, recordings, cut, settings)
+    if plot is not None:
+        from kalpick.plot.events import draw_events
+
+        draw_events(events, recordings, settings, plot)
+    if settings.coincidence_window is None:
+        console.say(f"the coincidence window was {window:.3g} s; --coincidence-window sets another")
+    console.conclude(failures.notices)
+
+
+def inspect(inputs: list[str], output: str | None, format: str | None, settings: Settings) -> None:
+    writers.check_output(output, format)
+    failures = Failures(Notices())
+    columns = {"station": str, "channels": str, "sampling_rate": str, "start": np.datetime64, "end": np.datetime64}
+    columns |= {"seconds": str, "gaps": int, "first_gaps": str}
+    rows = [_described(recording) for recording in opened(inputs, settings, failures, output) if recording.frames]
+    writers.write_table(Table(columns, rows), output, format)
+    console.conclude(failures.notices)
+
+
+def _described(recording: Recording) -> tuple[Any, ...]:
+    spans = recording.spans()
+    present = getattr(recording, "channels", recording.sensor.trace_ids)
+    codes = [
+        name.rpartition(".")[2] if pieces else "(none)"
+        for name, pieces in zip(recording.sensor.trace_ids, present, strict=True)
+    ]
+    rates = dict.fromkeys(f"{span.sampling_rate:.10g}" for span in spans)
+    gaps = recording.gaps()
+    listed = "; ".join(
+        f"{(end - start) / 1e9:.6g} s at {iso_time(np.datetime64(start, 'ns'))[:23]}"
+        for start, end in gaps[:_LISTED_GAPS]
+    )
+    ends = np.datetime64(spans[0].start, "ns"), np.datetime64(spans[-1].end, "ns")
+    covered = sum(span.end - span.start for span in spans) / 1e9
+    return recording.sensor.station, " ".join(codes), " ".join(rates), *ends, f"{covered:.9g}", len(gaps), listed
+
+
+def demo(plot: Path) -> None:
+    import obspy
+
+    _check_picture(plot)
+    settings, failures = Settings.of(), Failures(Notices())
+    recordings = open_recordings(obspy.read(), settings.layout, failures)
+    picks = pick_recordings(recordings, settings, failures)
+    writers.write_picks(picks, None, "table")
+    _draw(recordings, picks, plot)
+    console.say(f"{counted(len(picks), 'pick')} of an earthquake at BW.RJOB, from ObsPy's example, are drawn in {plot}")

@@ -1,0 +1,104 @@
+"""Waveforms to a file, with their identifiers, times and rate."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from kalpick.io.writers.quakeml import seed_codes
+from kalpick.io.writers.tables import iso_time
+from kalpick.io.writers.whole import check_writable, whole_file
+from kalpick.records import OutputError, Segment, SettingError
+
+_FORMATS = {".sac": "SAC", ".sgy": "SEGY", ".segy": "SEGY", ".su": "SU", ".npy": "NPY", ".csv": "CSV"}
+_MINISEED = ("", ".mseed", ".miniseed", ".ms", ".msd", ".seed", ".mseed2", ".mseed3")
+_SEED_LENGTHS = (2, 5, 2, 3)
+
+
+def check_waveform_output(path: Path) -> str:
+    if path.suffix.lower() not in (*_FORMATS, *_MINISEED):
+        raise SettingError(f"{path}: waveforms cannot be written as {path.suffix}. Use .mseed, {', '.join(_FORMATS)}.")
+    check_writable(path)
+    return _FORMATS.get(path.suffix.lower(), "MSEED")
+
+
+def channel_runs(segments: Iterable[Segment]) -> Iterator[tuple[str, int, float, NDArray[Any]]]:
+    """Each channel's stretches that have no missing sample: id, start, rate and samples."""
+    for segment in segments:
+        for trace_id, row in zip(segment.sensor.trace_ids, segment.samples, strict=True):
+            for run in np.ma.clump_unmasked(np.ma.masked_invalid(row)):
+                yield trace_id, segment.time_of(run.start), segment.sampling_rate, row[run]
+
+
+def write_waveforms(segments: Sequence[Segment], path: Path) -> None:
+    format = check_waveform_output(path)
+    with whole_file(path, binary=True) as file:
+        if format == "MSEED":
+            _write_miniseed(segments, file, version_3=path.suffix == ".mseed3")
+        elif format in ("NPY", "CSV"):
+            _write_array(segments, file, path, format)
+        else:
+            _write_with_obspy(segments, file, path, format)
+
+
+def _write_miniseed(segments: Sequence[Segment], file: IO[bytes], *, version_3: bool) -> None:
+    """Version 2, which every tool reads, unless it cannot hold the codes, the times or the rate."""
+    from pymseed import DataEncoding, MS3Record, nslc2sourceid
+
+    runs = list(channel_runs(segments))
+    for trace_id, start, rate, _ in runs:
+        long_codes = any(len(code) > most for code, most in zip(seed_codes(trace_id), _SEED_LENGTHS, strict=True))
+        version_3 |= long_codes or bool(start % 1000) or rate > 1e5 or not trace_id.isascii()
+    for trace_id, start, rate, samples in runs:
+        network, station, location, channel = seed_codes(trace_id)
+        whole = samples.dtype.kind == "i" or (np.all(samples == np.rint(samples)) and np.abs(samples).max() < 2**31)
+        kind = "i" if whole else "f" if samples.dtype == np.float32 else "d"
+        record = MS3Record(
+            reclen=4096, encoding={"i": DataEncoding.INT32, "f": DataEncoding.FLOAT32, "d": DataEncoding.FLOAT64}[kind]
+        )
+        record.sourceid = nslc2sourceid(network, station, location, channel.rjust(3))
+        record.starttime, record.samprate, record.formatversion = start, rate, 3 if version_3 else 2
+        file.writelines(record.generate(np.ascontiguousarray(samples, dtype=kind), kind))
+
+
+def _write_array(segments: Sequence[Segment], file: IO[bytes], path: Path, format: str) -> None:
+    if len({(segment.samples.shape, segment.sampling_rate) for segment in segments}) != 1 or len(
+        {one.sensor for one in segments}
+    ) < len(segments):
+        raise OutputError(f"{path}: the traces have gaps, or differ in length or rate. Write .mseed instead.")
+    samples, first = np.array([segment.samples for segment in segments]), segments[0]
+    if format == "NPY":
+        np.save(
+            file,
+            samples[0].squeeze()
+            if len(samples) == 1
+            else samples[:, 0]
+            if samples.shape[1] == 1 and len(samples) != 3
+            else samples,
+        )
+        return
+    file.write(",".join(["time", *(name for one in segments for name in one.sensor.trace_ids)]).encode() + b"\n")
+    for frame, values in enumerate(samples.reshape(-1, first.frames).T.tolist()):
+        time = iso_time(np.datetime64(first.time_of(frame), "ns")) if first.start else repr(frame / first.sampling_rate)
+        file.write(",".join([time, *map(repr, values)]).encode() + b"\n")
+
+
+def _write_with_obspy(segments: Sequence[Segment], file: IO[bytes], path: Path, format: str) -> None:
+    import warnings
+
+    from obspy import Stream, Trace, UTCDateTime
+
+    stream = Stream()
+    for trace_id, start, rate, samples in channel_runs(segments):
+        codes = dict(zip(("network", "station", "location", "channel"), seed_codes(trace_id), strict=True))
+        stream += Trace(samples.astype(np.float32), codes | {"sampling_rate": rate, "starttime": UTCDateTime(ns=start)})
+        if format != "SAC" and (abs(1e6 / rate - round(1e6 / rate)) > 1e-6 or len(samples) > 32767 or rate < 16):
+            raise OutputError(
+                f"{path}: {format} cannot hold {len(samples)} samples at {rate:g} Hz. Write .mseed instead."
+            )
+    if format == "SAC" and len(stream) != 1:
+        raise OutputError(f"{path}: SAC holds one trace, and there are {len(stream)}. Write .mseed instead.")
+    with warnings.catch_warnings(action="ignore"):
+        stream.write(file, format=format, **({"data_encoding": 5} if format == "SEGY" else {}))

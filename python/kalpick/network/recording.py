@@ -1,0 +1,75 @@
+"""Records each event's waveforms, with a pre-trigger (Baziw and Verbeek 2012)."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from kalpick import bank
+from kalpick.io.assembler import joined
+from kalpick.io.recordings import Recording
+from kalpick.io.writers.tables import nanoseconds
+from kalpick.io.writers.waveforms import write_waveforms
+from kalpick.io.writers.whole import check_writable, output_errors
+from kalpick.picking.settings import Settings
+from kalpick.records import Event, Notices, Segment, Sensor
+
+# With no `cut_window`, an event lasts at least this many periods.
+_FEWEST_PERIODS = 30
+# The bank's noise fit needs so many samples before the cut.
+_BANK_LEAD = 9000
+
+
+def prepare(folder: Path) -> None:
+    with output_errors(folder):
+        folder.mkdir(parents=True, exist_ok=True)
+    check_writable(folder / "event.mseed")
+
+
+def span_of(event: Event, settings: Settings) -> tuple[int, int]:
+    """By default from its own length before its first pick to twice that after its last."""
+    first, last = nanoseconds(event.time), nanoseconds(event.picks[-1].time)
+    periods = [1e9 / pick.frequency for pick in event.picks if pick.frequency > 0]
+    length = max(last - first, _FEWEST_PERIODS * float(np.median(periods or [1e8])))
+    before, after = (
+        np.multiply(settings.cut_window, 1e9) if settings.cut_window else (length, last - first + 2 * length)
+    )
+    return first - round(before), first + round(after)
+
+
+def segments_of(recordings: Sequence[Recording], start: int, end: int) -> list[Segment]:
+    return [one for recording in recordings for one in joined(recording.segments(Notices(), start, end)) if one.frames]
+
+
+def record_events(events: Iterable[Event], recordings: Sequence[Recording], folder: Path, settings: Settings) -> None:
+    for event in events:
+        start, end = span_of(event, settings)
+        write_waveforms(segments_of(recordings, start, end), folder / f"{event.event_id}.mseed")
+        if settings.method == "bank":
+            amplitudes = [one for recording in recordings for one in _amplitudes(recording, start, end, settings)]
+            write_waveforms(amplitudes, folder / f"{event.event_id}.amplitude.mseed")
+
+
+def _amplitudes(recording: Recording, start: int, end: int, settings: Settings) -> Iterable[Segment]:
+    lead = round(1e9 * _BANK_LEAD / min((span.sampling_rate for span in recording.spans()), default=1.0))
+    for segment in segments_of([recording], start - lead, end):
+        if (samples := np.ma.masked_invalid(segment.samples[0])).count() > 200:
+            options, grid = settings.options, None
+            if settings.band is not None:
+                low, high = settings.band
+                grid = (
+                    np.arange(low, high + 1e-9, options.resolution)
+                    if options.resolution
+                    else np.geomspace(low, high, 2 + int(11 * np.log2(high / low)))
+                )
+            found = bank.run(
+                samples.filled(samples.mean()),
+                segment.sampling_rate,
+                grid,
+                noise=options.noise,
+                as_printed=options.as_printed,
+            )
+            yield replace(segment, sensor=Sensor(segment.sensor.trace_ids[:1]), samples=found.amplitude[None]).between(
+                start, end
+            )

@@ -1,0 +1,20 @@
+"""How far picks lie from an analyst's."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from kalpick.io.writers.whole import PathLike
+from kalpick.picking.comparison import Agreement
+from kalpick.plot import style
+
+
+def draw_residuals(agreements: Sequence[Agreement], tolerance: float, path: PathLike) -> None:
+    figure = style.new_figure(3.5, path)
+    for axes, one in zip(figure.subplots(1, len(agreements), squeeze=False)[0], agreements, strict=True):
+        axes.hist(one.residuals, np.linspace(-tolerance, tolerance, 42), color=style.PHASE_COLOURS[one.phase])
+        title = f"{one.phase}: {len(one.residuals)} of {one.references} found, from {one.picks} picks"
+        axes.set_title(title, fontsize=10)
+        axes.set_ylabel("picks", fontsize=9)
+        style.label_time(axes, 2 * tolerance, "the reference")
+    style.finish(figure, path)
