@@ -60,7 +60,7 @@ def cases(example: Example, weights: Floats) -> Iterator[tuple[str, Case]]:
     ]
     yield from (("hasty", case) for case in _verdicts(example, hasty, weights[MODELS["hasty"]], owners))
 
-    for p, s, octaves in zip(example.p, example.s, owners, strict=True):
+    for p, s, octaves in zip(example.p, example.s, owners, strict=True) if example.kind != "faint" else ():
         timings = [one for one in seen["p_onset"] if one.octave in octaves and one.frames[8] < p < one.frames[-8]]
         yield from (("p_onset", _choice(one, p, strict_p / 2.5, example.weight / len(timings))) for one in timings)
         timings = [one for one in seen["s_onset"] if one.frames[0] < s < one.frames[-1]]

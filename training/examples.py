@@ -124,17 +124,19 @@ def altered(examples: list[Example], random: np.random.Generator) -> Iterator[Ex
             yield from (doubled(light, random) for _ in range(3))
 
 
-def made_up(random: np.random.Generator, *, lone: bool) -> Example:
+def made_up(random: np.random.Generator, *, lone: bool, faint: bool = False) -> Example:
     """A wavelet or a P and S, of any pitch, shape, size and S-P, with or without a coda, in white or red noise."""
     period, rate = math.exp(random.uniform(math.log(5), math.log(50))), float(random.choice([100, 1000, 5000]))
-    p = random.uniform(210, 1500)
+    if faint:
+        period, rate = random.uniform(15, 100), 5000.0
+    p = random.uniform(3000, 5000) if faint else random.uniform(210, 1500)
     gap = max(math.exp(random.uniform(math.log(15), math.log(3000))), 2 * period)
     t = np.arange(round(p + gap + random.uniform(400, 1500)))
     has_coda = not lone and random.uniform() < (0.8 if gap > 600 else 0.4)
 
     def wave(onset: float, cycle: float, direction: Floats, decay: float) -> Floats:
         damping = random.uniform(0.3, 1.7) / cycle
-        berlage = random.uniform() < 0.3
+        berlage = random.uniform() < (0.7 if faint else 0.15)
         shape = (
             synthetic.berlage(t - onset, 1 / cycle, 2 * damping, random.uniform(0, 6.3))
             if berlage
@@ -158,13 +160,24 @@ def made_up(random: np.random.Generator, *, lone: bool) -> Example:
             p + gap, period * random.uniform(1, 2), across / np.linalg.norm(across), max(gap / 2, 5 * period)
         )
     noise = synthetic.gauss_markov_noise(signal.shape, 1.0, 1.0, float(random.choice([0, 0, 2, 8])), seed=random)
-    samples = math.exp(random.uniform(math.log(4), math.log(300))) * signal + noise
-    tolerances = (max(3, period / 3), max(5, period / 1.5), max(15, 1.5 * period))
+    samples = (random.uniform(2.5, 5) if faint else 4 * 75 ** random.uniform()) * signal + noise
+    tolerances = (max(3, period / (1 if faint else 3)), max(5, period / 1.5), max(15, 1.5 * period))
     kept = samples[: 1 if random.uniform() < (0.5 if lone else 0.2) else 3]
-    return Example("synthetic", "", kept, rate, (p,), (math.inf if lone else p + gap,), tolerances, 0.12, "synthetic")
+    return Example(
+        "synthetic",
+        "",
+        kept,
+        rate,
+        (p,),
+        (math.inf if lone else p + gap,),
+        tolerances,
+        0.12,
+        "faint" if faint else "synthetic",
+    )
 
 
 def training_set(real: list[Example]) -> list[Example]:
     random = np.random.default_rng(0)
     synthetics = [made_up(random, lone=number % 3 == 0) for number in range(900)]
-    return [*real, *altered(real, random), *synthetics, *(doubled(one, random) for one in synthetics[1::3])]
+    faint = [made_up(random, lone=True, faint=True) for _ in range(250)]
+    return [*real, *altered(real, random), *synthetics, *(doubled(one, random) for one in synthetics[1::3]), *faint]

@@ -58,7 +58,7 @@ py::tuple scan(const Contiguous<float>& x) {
     const auto n = static_cast<size_t>(x.shape(1));
     if (x.shape(0) != 3 || n > History::kept_frames || n < 256)
         throw std::invalid_argument("x must be (3, 256 to 4096).");
-    History history(true, 0, 1), halved(true, 0, 1);
+    History history(true, 1), halved(true, 1);
     history.begin(true);
     halved.begin(true);
     history.append({x.data(0), x.data(1), x.data(2)}, n);
@@ -77,7 +77,7 @@ py::tuple scan(const Contiguous<float>& x) {
 py::tuple split(const std::vector<float>& energies, float floor_share) {
     const size_t n = energies.size();
     if (n == 0 || n + 32 > longest_series) throw std::invalid_argument("there are too many energies, or none.");
-    const History history(false, 0, 1);
+    const History history(false, 1);
     Series ratios{};
     Octave{history, fitted_weights, nullptr, 0, false}.split(energies.data(), n, floor_share, 0, n, ratios.data());
     Series exponentials = ratios;

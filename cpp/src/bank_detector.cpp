@@ -23,8 +23,10 @@ constexpr double longest_long_window = 1 << 22;
 constexpr double default_threshold = 3.5;
 // The paper's automatic lengths, and its 20 Hz on a window that ends at 270 Hz.
 constexpr double short_periods = 0.85, long_over_short = 100, default_margin = 20.0 / 270;
+// With no window of frequencies, more of the noise gets through, so the short window is this many periods.
+constexpr double open_periods = 3, open_long_over_short = 30;
 // In short windows: the least past to judge by, how far before its trigger an onset is sought, and the longest span.
-constexpr int64_t least_past = 5, onset_reach = 5, longest_span = 25;
+constexpr int64_t least_past = 2, onset_reach = 3, longest_span = 15;
 constexpr int64_t noise_warm_up = 200;
 
 BankSettings bank_settings(const PickerSettings& settings) {
@@ -59,11 +61,13 @@ struct Trigger {
           high(
               given_or(wanted.high + given_or(settings.bank.frequency_margin, default_margin * wanted.high), HUGE_VAL)),
           threshold(given_or(wanted.threshold, default_threshold)),
-          short_sum(
-              window(name + "short", wanted.short_window * settings.sampling_rate, 1, longest_long_window / 256,
-                     short_periods * settings.sampling_rate / given_or((wanted.low + wanted.high) / 2, grid_middle))),
-          long_sum(window(name + "long", wanted.long_window * settings.sampling_rate, static_cast<double>(width() + 1),
-                          longest_long_window, long_over_short * static_cast<double>(width()))) {
+          short_sum(window(name + "short", wanted.short_window * settings.sampling_rate, 1, longest_long_window / 256,
+                           settings.sampling_rate *
+                               given_or(2 * short_periods / (wanted.low + wanted.high), open_periods / grid_middle))),
+          long_sum(window(
+              name + "long", wanted.long_window * settings.sampling_rate, static_cast<double>(width() + 1),
+              longest_long_window,
+              (std::isnan(wanted.low) ? open_long_over_short : long_over_short) * static_cast<double>(width()))) {
         check_range(name + "threshold", threshold, 1.01, 1e6);
     }
 
@@ -175,8 +179,12 @@ void BankDetector::push(const ComponentPointers& samples, size_t frames, Arrival
             const int64_t frame = frames_ + static_cast<int64_t>(k);
             const int64_t held = std::min(frame + 1 - warm_up_, static_cast<int64_t>(trigger.long_sum.window()));
             if (frame < warm_up_ + least_past * trigger.width() || !(past[k] > 0)) continue;
-            const double ratio =
-                recent[k] * static_cast<double>(held) / (past[k] * static_cast<double>(trigger.width()));
+            // Until the long window is full, the part of it before the short one stands for all of that part.
+            const auto window = static_cast<int64_t>(trigger.long_sum.window());
+            const double earlier = (past[k] - recent[k]) * static_cast<double>(window - trigger.width()) /
+                                   static_cast<double>(held - trigger.width());
+            const double ratio = recent[k] * static_cast<double>(window) /
+                                 ((earlier + recent[k]) * static_cast<double>(trigger.width()));
             Span& span = trigger.span;
             const bool fallen = ratio < 1 + (rise - 1) / 8;
             if (span.first >= 0 && (fallen || frame - span.first >= trigger.longest)) close(trigger, frame, sink);

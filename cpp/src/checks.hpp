@@ -6,6 +6,7 @@
 #include <cstdio>
 #include <stdexcept>
 #include <string>
+#include <string_view>
 
 namespace kalpick {
 
@@ -17,27 +18,28 @@ inline std::string shown(double value) {
     return text.data();
 }
 
-inline void check_range(const std::string& name, double value, double low, double high, const std::string& unit = "") {
+inline void check_range(std::string_view name, double value, double low, double high, std::string_view unit = "") {
     if (low <= value && value <= high) return;
-    const std::string suffix = unit.empty() ? "" : " " + unit;
-    throw std::invalid_argument(name + " (" + shown(value) + suffix + ") must be from " + shown(low) + " to " +
-                                shown(high) + suffix + ".");
+    const std::string suffix = unit.empty() ? "" : " " + std::string(unit);
+    throw std::invalid_argument(std::string(name) + " (" + shown(value) + suffix + ") must be from " + shown(low) +
+                                " to " + shown(high) + suffix + ".");
 }
 
 inline void check_sampling_rate(double hertz) { check_range("sampling_rate", hertz, 1e-3, 1e9, "Hz"); }
 
-inline void check_frequency(const std::string& name, double hertz, double sampling_rate) {
+inline void check_frequency(std::string_view name, double hertz, double sampling_rate) {
     if (hertz > 0 && hertz <= sampling_rate / 2) return;
-    throw std::invalid_argument(name + " (" + shown(hertz) +
+    throw std::invalid_argument(std::string(name) + " (" + shown(hertz) +
                                 " Hz) must be above 0 and at most the Nyquist frequency, " + shown(sampling_rate / 2) +
                                 " Hz.");
 }
 
-inline void check_band(const std::string& name, double low, double high, double sampling_rate) {
+inline void check_band(std::string_view name, double low, double high, double sampling_rate) {
     check_frequency(name, low, sampling_rate);
     check_frequency(name, high, sampling_rate);
     if (low < high) return;
-    throw std::invalid_argument(name + " (" + shown(low) + " to " + shown(high) + " Hz) must give the low edge first.");
+    throw std::invalid_argument(std::string(name) + " (" + shown(low) + " to " + shown(high) +
+                                " Hz) must give the low edge first.");
 }
 
 /// A setting that is NaN was left to the library.

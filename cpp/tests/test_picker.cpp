@@ -88,7 +88,8 @@ void allocates_nothing_once_made_and_says_how_much_it_holds() {
         }
         CHECK(picker.state(checkpoint.data(), checkpoint.size()) <= checkpoint.size());
         picker.flush();
-        CHECK(allocations == made && picks > 20 && picker.notices().gaps == 2);
+        CHECK(allocations == made);
+        CHECK(picks > 20 && picker.notices().gaps == 2);
     }
 }
 

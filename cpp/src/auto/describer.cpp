@@ -11,7 +11,7 @@ using std::size_t;
 constexpr float measured_periods = 4, fewest_frames = 16, most_frames = 96;
 constexpr Frame frames_before = 64;
 // The bank is told that the noise is this share of the arrival's power, so that it is as nimble for any size.
-constexpr Noise assumed_noise{0.1, 0, 0};
+constexpr Noise assumed_noise{0.5, 0, 0};
 
 BankSettings frequency_bank() {
     BankSettings settings;
@@ -19,6 +19,10 @@ BankSettings frequency_bank() {
     settings.frequencies = logarithmic_grid(0.008, 0.45, 32);
     settings.noise = assumed_noise;
     settings.memory = 16;
+    // The window is known to hold one arrival, of one pitch.
+    settings.onset_probability = 0.3;
+    settings.end_probability = 0.001;
+    settings.drift_probability = 0.002;
     return settings;
 }
 

@@ -24,14 +24,15 @@ float band_frequency(size_t band) {
     return centres[band];
 }
 
-History::History(bool searched, double low, double high)
+History::History(bool searched, double sampling_rate, double low, double high)
     : mask_((searched ? kept_frames : feeding_frames) - 1),
+      hum_(sampling_rate),
       raw_(mask_ + 1),
       extents_((mask_ + 1) / step_frames),
       energies_(searched ? (mask_ + 1) / row_frames : 0),
       rises_(searched ? (mask_ + 1) / step_frames : 0) {
-    low = std::min<double>(low, band_frequency(0));
-    high = std::max<double>(high, band_frequency(bands - 1));
+    low = std::min<double>(given_or(low / sampling_rate, 0), band_frequency(0));
+    high = std::max<double>(given_or(high / sampling_rate, 1), band_frequency(bands - 1));
     float total = 0;
     for (size_t band = 0; band < bands; ++band) {
         const double centre = band_frequency(band);
@@ -49,6 +50,7 @@ History::History(bool searched, double low, double high)
 void History::begin(bool three_components) {
     three_components_ = three_components;
     appended_ = scanned_ = 0;
+    hum_.begin();
     std::memset(filters_.first, 0, sizeof filters_.first);
     std::memset(filters_.second, 0, sizeof filters_.second);
     std::memset(filters_.input, 0, sizeof filters_.input);
@@ -89,8 +91,18 @@ void History::append_halved(const History& finer) {
     scan();
 }
 
+void History::cancel_hum(Frame end) {
+    for (Frame first = scanned_; first < end; first += step_frames) {
+        // A look ends at a multiple of its own length, so it never wraps round the ring.
+        if (const Frame count = hum_.wants(first); count > 0) hum_.look(&raw(first - count), count);
+        Quad* x = &raw_[static_cast<size_t>(first) & mask_];
+        for (Frame k = 0; hum_.active() && k < step_frames; ++k) x[k] = hum_.cleaned(x[k]);
+    }
+}
+
 void History::scan() {
     const Frame end = appended_ - appended_ % step_frames;
+    if (!energies_.empty()) cancel_hum(end);
     while (!energies_.empty() && scanned_ < end) {
         const size_t slot = static_cast<size_t>(scanned_) & mask_;
         const size_t n = std::min(static_cast<size_t>(end - scanned_), mask_ + 1 - slot);
@@ -152,6 +164,7 @@ void History::transfer(StateArchive& archive) {
     archive.bounded(three_components_, 0, 1);
     archive.counter(appended_);
     scanned_ = appended_ - appended_ % step_frames;
+    hum_.transfer(archive);
     archive.value(filters_);
     archive.value(sums_);
     const auto filled = [&](auto& ring, Frame each) {

@@ -6,6 +6,7 @@
 #include <cstdint>
 #include <vector>
 
+#include "auto/hum.hpp"
 #include "auto/quad.hpp"
 #include "detector.hpp"
 #include "kernels/bands.hpp"
@@ -33,9 +34,9 @@ class History {
 public:
     static constexpr Frame kept_frames = 4096;
 
-    /// Bands outside `low` to `high` cycles a frame get no weight. An octave that is not `searched` only feeds the
+    /// Bands outside `low` to `high` Hz, if given, get no weight. An octave that is not `searched` only feeds the
     /// next.
-    History(bool searched, double low, double high);
+    History(bool searched, double sampling_rate, double low = unset, double high = unset);
 
     void begin(bool three_components);
     void append(const ComponentPointers& samples, std::size_t count);
@@ -70,12 +71,14 @@ public:
 
 private:
     void scan();
+    void cancel_hum(Frame end);
     std::array<Quad, 2>& extent_of(Frame step) {
         return extents_[static_cast<std::size_t>(step) & (mask_ / step_frames)];
     }
 
     const kernels::BandKernels* kernels_ = &kernels::band_kernels();
     std::size_t mask_;
+    HumCanceller hum_;
     BandRow weights_{};
     kernels::Resonators filters_{};
     std::array<BandRow, 32> sums_{};

@@ -135,6 +135,19 @@ float first_look(const Octave& octave, const Candidate& candidate) {
     for (size_t lane = 0; lane < bands; ++lane)
         best = std::max(best, std::sqrt(history.weights().lanes[lane]) * (post.lanes[lane] - near.lanes[lane]));
     odds.add(Term::look_local_band, tempered(best));
+    const BandRow level = history.level_before(onset.frame, 400);
+    float burst = 1;
+    for (size_t band = 1; band < 5; ++band) {
+        const auto length = static_cast<Frame>(2.5F / band_frequency(band));
+        for (const Frame delay : {length / 4, 3 * length / 4}) {
+            const Frame first = onset.frame + delay;
+            if (history.weights().lanes[band] > 0)
+                burst = std::max(burst,
+                                 history.energy(first, std::min(first + length, end)).lanes[band] / level.lanes[band]);
+        }
+    }
+    odds.add(Term::look_burst, tempered(std::log(burst)));
+    odds.add(Term::look_burst_weak, std::min(std::log(burst), 2.5F));
     odds.add(Term::look_best_band, tempered(past.best_band));
     odds.add(Term::look_young, positive(1 - static_cast<float>(onset.frame - 72) / 140));
     odds.add(Term::look_spread, std::log(onset.spread + 0.5F));

@@ -98,8 +98,7 @@ Pyramid::Pyramid(const PickerSettings& settings, std::int64_t front_end_delay, c
 
     histories_.reserve(static_cast<size_t>(last) + 1);
     for (int number = 0; number <= last; ++number) {
-        histories_.emplace_back(number >= finest_, given_or(settings.band_low / rate_of(number), 0),
-                                given_or(settings.band_high / rate_of(number), 1));
+        histories_.emplace_back(number >= finest_, rate_of(number), settings.band_low, settings.band_high);
     }
     trackers_.assign(static_cast<size_t>(last - finest_) + 1, Tracker(hasty, least_log_odds));
 }

@@ -74,10 +74,9 @@ def find_table(name: str, text: str, decimal: str | None, notices: Notices) -> T
 
     others = [index for index, row in enumerate(rows) if not is_data(row)]
     first = 0
-    for index in others:
-        first = (
-            index + 1 if index - first <= _LONGEST_NUMERIC_PREAMBLE and index < len(rows) - _LONGEST_FOOTER else first
-        )
+    for passed, index in enumerate(others):
+        data_after = len(rows) - index - (len(others) - passed)
+        first = index + 1 if index - first <= min(_LONGEST_NUMERIC_PREAMBLE, data_after - 1) else first
     data, heading = [row for row in rows[first:] if is_data(row)], [row.cells for row in rows[:first]]
     if len(data) < 2:
         raise UnknownFormatError(f"{name}: text, but with no columns of numbers. See docs/files.md for the formats.")
