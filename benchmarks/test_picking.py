@@ -1,0 +1,199 @@
+import os
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+import obspy
+import pytest
+
+import kalpick
+from benchmarks import obspy_pipeline
+
+DAY = 8_640_000
+
+
+def spent(*arguments):
+    """A program's processor seconds and peak megabytes. A small parent starts it, or it would inherit our peak."""
+    parent = "import os, subprocess as s, sys; _, status, u = os.wait4(s.Popen(sys.argv[1:], stdout=s.DEVNULL).pid, 0)"
+    report = "; print(status, u.ru_utime + u.ru_stime, u.ru_maxrss / 1024)"
+    one_thread = os.environ | {"OPENBLAS_NUM_THREADS": "1"}
+    words = subprocess.check_output(
+        [sys.executable, "-Sc", parent + report, sys.executable, *map(str, arguments)], env=one_thread
+    ).split()
+    assert words[0] == b"0"
+    return float(words[1]), float(words[2])
+
+
+@pytest.fixture(scope="module")
+def data():
+    if "KALPICK_DATA" not in os.environ:
+        pytest.skip("set KALPICK_DATA to the folder of real recordings")
+    return Path(os.environ["KALPICK_DATA"], "data")
+
+
+@pytest.fixture(scope="module")
+def earthquakes(data):
+    """Real minutes at 100 Hz with an earthquake in each, each scaled to its noise and joined end to end."""
+    streams = [obspy.read(path).sort(reverse=True) for path in sorted(data.glob("ncedc_local/*.mseed"))]
+    records = np.array([[trace.data for trace in stream] for stream in streams if len(stream) == 3], float)
+    records -= records.mean(axis=-1, keepdims=True)
+    return np.hstack(list(records / (np.median(np.abs(np.diff(records)), axis=-1, keepdims=True) + 0.1)))
+
+
+def test_auto_against_obspy(table, earthquakes, data):
+    ice = np.array([trace.data for trace in obspy.read(data / "rutford_continuous/ST01.mseed").sort(reverse=True)])
+    cases = {"earthquakes at 100 Hz": (earthquakes, 100.0), "icequakes at 1 kHz": (ice, 1000.0)}
+    costs = table.race(
+        *(
+            lambda pick=pick, case=case: pick(*case)
+            for case in cases.values()
+            for pick in (kalpick.pick, obspy_pipeline.pick)
+        )
+    )
+    for (name, (x, _)), pair in zip(cases.items(), np.reshape(costs, (-1, 2)), strict=True):
+        table.add(f"auto, {name}: ObsPy's pipeline", *1e9 * pair / x.shape[1], "ns/frame", at_least=2)
+
+
+def test_auto_against_phasenet(table, earthquakes):
+    models = pytest.importorskip("seisbench.models", reason="`make rivals` installs PhaseNet")
+    pytest.importorskip("torch").set_num_threads(1)
+    model = models.PhaseNet().eval()
+    stream = obspy.Stream(
+        [
+            obspy.Trace(row, {"channel": f"HH{code}", "sampling_rate": 100})
+            for row, code in zip(earthquakes, "ZNE", strict=True)
+        ]
+    )
+    # Untrained weights would pick everywhere, and making those picks is no part of the network's cost.
+    costs = table.race(
+        lambda: kalpick.pick(earthquakes, 100.0), lambda: model.classify(stream, P_threshold=1, S_threshold=1), rounds=3
+    )
+    table.add("auto: PhaseNet", *1e9 * np.array(costs) / earthquakes.shape[1], "ns/frame", at_least=40)
+
+
+@pytest.mark.parametrize("record_length", [512, 4096])
+def test_a_day_of_miniseed(table, earthquakes, tmp_path, record_length):
+    day = np.rint(10 * np.tile(earthquakes, DAY // earthquakes.shape[1] + 1)[:, :DAY]).astype(np.int32)
+    traces = [
+        obspy.Trace(row, {"station": "A", "channel": f"HH{code}", "sampling_rate": 100})
+        for row, code in zip(day, "ZNE", strict=True)
+    ]
+    obspy.Stream(traces).write(path := str(tmp_path / "day.mseed"), "MSEED", encoding="STEIM2", reclen=record_length)
+    inside = table.race(lambda: kalpick.pick(path), lambda: obspy_pipeline.pick_file(path), rounds=3)
+    ours, theirs = (
+        np.min([spent(*command, path) for _ in range(3)], axis=0)
+        for command in (("-m", "kalpick", "pick", "-j", 1), (obspy_pipeline.__file__,))
+    )
+    name = f"a day in {record_length}-byte records"
+    table.add(f"{name}, command: ObsPy's", ours[0], theirs[0], "s", at_least=2)
+    table.add(f"{name}, memory: ObsPy's", ours[1], theirs[1], "MB", at_least=3)
+    table.add(f"{name}, without start-up", *inside, "s")
+
+
+def test_many_short_traces_and_ten_times_the_work(table, earthquakes):
+    joined = np.tile(earthquakes[0], 60)[:20_000_000]
+    inputs = [joined[:2_000_000].reshape(1000, 1, 2000), joined[:2_000_000], joined, joined.reshape(10_000, 1, 2000)]
+    short, whole, longer, more = 1e3 * np.array(
+        table.race(*(lambda x=x: kalpick.pick(x, 100.0, jobs=1) for x in inputs), rounds=5)
+    )
+    table.add("1,000 traces of 2,000 samples: joined", short, whole, "ms", at_most=2)
+    table.add("auto: ten times the samples", longer, whole, "ms", at_most=11)
+    table.add("auto: ten times the traces", more, short, "ms", at_most=11)
+
+
+def test_start_up(table):
+    commands = (("-c", "import kalpick"), ("-m", "kalpick", "--help"), ("-c", "import numpy"))
+    costs = [[] for _ in commands]
+    table.race(
+        *(
+            lambda own=own, command=command: own.append(1e3 * spent(*command)[0])
+            for own, command in zip(costs, commands, strict=True)
+        )
+    )
+    table.add("import kalpick: import numpy", min(costs[0]), min(costs[2]), "ms", at_most=1.5)
+    table.add("kalpick --help: import numpy", min(costs[1]), min(costs[2]), "ms", at_most=3)
+
+
+def test_pushes_in_real_time(table):
+    """Timed round the binding, whose own cost is included."""
+    x = kalpick.synthetic.continuous(10_000.0, duration=60, events=600).samples.astype(np.float32)
+    times = []
+
+    def push_all(core):
+        times.append([])
+        for first in range(0, x.shape[1] - 64, 64):
+            chunk, start = x[:, first : first + 64], time.perf_counter()
+            core.push(chunk)
+            times[-1].append(time.perf_counter() - start)
+
+    costs = table.race(
+        lambda: push_all(kalpick.Picker(10_000.0, 3)._core),
+        lambda: kalpick.Picker(10_000.0, 3).push(x),
+        lambda: kalpick.Picker(5000.0, method="bank", band=(30, 430), resolution=2).push(x[0]),
+    )
+    # Each push's least time over the rounds leaves out the system's interruptions.
+    each = 1e6 * np.min(times, axis=0)
+    for name, value in (
+        ("median", np.median(each)),
+        ("99.9th percentile", np.percentile(each, 99.9)),
+        ("worst", each.max()),
+    ):
+        table.add(f"64-frame push in a swarm, {name}: its 10 kHz span", value, 6400, "us")
+    table.add("channels a core: auto, 10 kHz, three to a sensor", costs[1] / 3, 60, "s")
+    table.add("channels a core: bank of 201, 5 kHz", costs[2], 120, "s")
+
+
+def write_archive(root, days, rate=100):
+    x = np.rint(20 * kalpick.synthetic.continuous(100.0, duration=8640, events=50).samples).astype(np.int32)
+    for code, row in zip("ZNE", x, strict=True):
+        trace = obspy.Trace(
+            np.tile(row, rate // 10), {"network": "XX", "station": "A", "channel": f"HH{code}", "sampling_rate": rate}
+        )
+        for day in range(1, days + 1):
+            trace.stats.starttime = obspy.UTCDateTime(year=2024, julday=day)
+            root.mkdir(exist_ok=True)
+            trace.write(root / f"{trace.id}.D.2024.{day:03d}", "MSEED")
+
+
+def test_archive(table, tmp_path):
+    def run(root, *flags):
+        start = time.perf_counter()
+        cost = spent("-m", "kalpick", "archive", tmp_path / root, "-o", tmp_path / f"run{start}", *flags)
+        return time.perf_counter() - start, cost[1]
+
+    def plain_loops(copies):
+        start = time.perf_counter()
+        for loop in [
+            subprocess.Popen([sys.executable, "-c", "sum(i * i for i in range(30_000_000))"]) for _ in range(copies)
+        ]:
+            loop.wait()
+        return (time.perf_counter() - start) / copies
+
+    write_archive(tmp_path / "fast", 1, 1000)
+    write_archive(tmp_path / "slow", 100)
+    fast = []
+    table.race(lambda: fast.append(run("fast", "-j", 1)), rounds=1)
+    ten, hundred, two = run("slow", "-j", 1, "--end", "2024-01-11"), run("slow", "-j", 1), run("slow", "-j", 2)
+    table.add("archive, a day at 1 kHz: 300 MB", fast[0][1], 300, "MB", at_most=1)
+    table.add("archive, memory: 100 days against 10", hundred[1], ten[1], "MB", at_most=1.2)
+    table.add("archive, time: 100 days against 10", hundred[0], ten[0], "s", at_most=11)
+    table.add("archive, two workers: one", two[0], hundred[0], "s", at_least=1.7)
+    table.add("two plain loops side by side: one", plain_loops(2), plain_loops(1), "s")
+
+
+def test_planning(table, tmp_path):
+    from kalpick.archive import planning
+    from kalpick.io.layout import Layout
+
+    for channel in range(274):
+        (folder := tmp_path / f"2023/XX/S{channel // 3}/HH{'ZNE'[channel % 3]}.D").mkdir(parents=True)
+        for day in range(1, 366):
+            (folder / f"XX.{folder.parent.name}..{folder.name}.2023.{day:03d}").touch()
+
+    def plan():
+        files = planning.list_files(tmp_path, tmp_path / "run")
+        return planning.plan({file: planning.contents_by_name(file, Layout()) for file in files}, None, None)
+
+    table.add("planning 100,000 SDS files: ten seconds", *table.race(plan, rounds=1), 10, "s", at_most=1)

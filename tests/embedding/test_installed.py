@@ -1,0 +1,102 @@
+"""The library as an embedder gets it: built with CMake alone, installed, moved, and then consumed."""
+
+import ctypes
+import os
+import re
+import shutil
+import subprocess
+from pathlib import Path
+
+import numpy as np
+import pytest
+from records import base
+
+import kalpick
+
+ROOT = Path(__file__).parents[2]
+
+
+def run(*command, **how):
+    done = subprocess.run(list(map(str, command)), capture_output=True, text=True, **how)
+    assert done.returncode == 0, done.stdout + done.stderr
+    return done.stdout
+
+
+def check_example(program, **how):
+    found = re.findall(r"([PS]) at sample (\d+)", run(program, **how))
+    assert [(phase, round(int(sample), -1)) for phase, sample in found] == [("P", 4000), ("S", 4300)]
+
+
+@pytest.fixture(scope="module")
+def prefix(tmp_path_factory):
+    """One build serves both ways in: it is made through add_subdirectory, and then installed."""
+    if shutil.which("cmake") is None:
+        pytest.skip("there is no cmake")
+    top = tmp_path_factory.mktemp("embedding")
+    (top / "CMakeLists.txt").write_text(
+        f'cmake_minimum_required(VERSION 3.21)\nproject(host C)\nadd_subdirectory("{ROOT}" kalpick)\n'
+        f'add_executable(acquire "{ROOT}/cpp/examples/acquire.c")\ntarget_link_libraries(acquire kalpick::kalpick)\n'
+    )
+    run(
+        "cmake",
+        "-S",
+        top,
+        "-B",
+        top / "build",
+        "-DKALPICK_INSTALL=ON",
+        "-DCMAKE_INSTALL_LIBDIR=lib",
+        "-DCMAKE_CXX_FLAGS=-Werror",
+    )
+    run("cmake", "--build", top / "build", "-j2")
+    run("cmake", "--install", top / "build", "--prefix", top / "installed")
+    return (top / "installed").rename(top / "moved")
+
+
+def test_the_installed_library(prefix, tmp_path):
+    """One test, so that parallel workers do not each build it."""
+    check_example(prefix.parent / "build/acquire")
+    run("cmake", "-S", ROOT / "cpp/examples", "-B", tmp_path, f"-DCMAKE_PREFIX_PATH={prefix}")
+    run("cmake", "--build", tmp_path)
+    for name in ("acquire_c", "acquire_cpp"):
+        check_example(tmp_path / name)
+    if shutil.which("pkg-config"):
+        flags = run("pkg-config", "--cflags", "--libs", prefix / "lib/pkgconfig/kalpick.pc").split()
+        run(
+            "cc",
+            "-std=c99",
+            "-pedantic-errors",
+            ROOT / "cpp/examples/acquire.c",
+            *flags,
+            "-lm",
+            "-o",
+            tmp_path / "plain",
+        )
+        check_example(tmp_path / "plain", env=os.environ | {"LD_LIBRARY_PATH": str(prefix / "lib")})
+    check_exports(prefix / "lib/libkalpick.so")
+    check_picks_equal_pythons(ctypes.CDLL(prefix / "lib/libkalpick.so"))
+
+
+def check_exports(library):
+    symbols = [line.split(maxsplit=2)[2] for line in run("nm", "-DC", "--defined-only", library).splitlines()]
+    recorded = re.findall(r"^C (\w+)", (ROOT / "tests/fixtures/public-surface.txt").read_text(), re.M)
+    assert sorted(symbol for symbol in symbols if symbol.startswith("kalpick_")) == sorted(recorded)
+    assert [
+        symbol
+        for symbol in symbols
+        if re.search("kernels|Detector|FrontEnd|::State::|::Parts::", symbol) or "kalpick" not in symbol
+    ] == []
+
+
+def check_picks_equal_pythons(library):
+    picker, x = kalpick.Picker(100.0, 3), base(3, 60, 20)
+    state, handle = picker._core.state(False), ctypes.c_void_p()
+    assert library.kalpick_picker_restore(state, ctypes.c_size_t(len(state)), ctypes.byref(handle), None) == 0
+    frames = np.ascontiguousarray(x.T, np.int32)
+    library.kalpick_picker_push_interleaved(handle, 1, frames.ctypes, ctypes.c_size_t(6000), ctypes.c_int64(0), None)
+    library.kalpick_picker_flush(handle)
+    pick = np.zeros(1, "u8,i8,i8,i8,i4,i4,i8,f8,f8,f8,f8,f8")
+    for wanted in picker.push(x) + picker.flush():
+        assert library.kalpick_picker_pop(handle, pick.ctypes, ctypes.c_size_t(pick.itemsize)) == 0
+        numbers = wanted.uncertainty, wanted.score, wanted.snr, wanted.frequency, wanted.amplitude
+        assert pick.item()[1] == wanted.time.astype("i8") and pick.item()[7:] == numbers
+    library.kalpick_picker_destroy(handle)

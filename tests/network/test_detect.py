@@ -1,0 +1,75 @@
+import csv
+
+import numpy as np
+import obspy
+import pytest
+from matplotlib.image import imread
+from records import OBSPY, START, base, burst, kalpick_command, stream
+
+import kalpick
+
+
+def network(extra=0.0):
+    return sum((stream(base(3, 120, 40 + 0.2 * n, n) + extra, f"S{n}") for n in range(4)), obspy.Stream())
+
+
+def test_obspys_four_stations_give_all_four_events_and_no_other():
+    events = kalpick.detect(OBSPY / "signal/tests/data/BW.UH*.cut.slist.gz", min_stations=2)
+    seconds = [(event.time - np.datetime64("2010-05-27T16:24")) / np.timedelta64(1, "s") for event in events]
+    assert [one for one in seconds if abs(one - 117.95) > 1.5] == pytest.approx([33.13, 86.59, 181.95, 210.41], abs=0.5)
+
+
+def test_the_labelled_icequake_is_one_event_at_all_five_stations(shared):
+    events = kalpick.detect(shared / "data/rutford_continuous")
+    (event,) = (event for event in events if any(abs(pick.offset - 909.8) < 0.3 for pick in event.picks))
+    offsets = {pick.station: pick.offset for pick in event.picks if pick.phase == "P"}
+    assert [offsets[name] for name in sorted(offsets)] == pytest.approx(
+        [909.808, 909.789, 909.882, 909.790, 909.888], abs=0.01
+    )
+    assert len({pick for event in events for pick in event.picks}) == sum(len(event.picks) for event in events)
+
+
+def test_votes_count_stations():
+    x = base(3, 120, 40)
+    two_sensors = stream(x) + stream(x, channels=("HNZ", "HNN", "HNE"), start=0.1)
+    assert kalpick.detect(two_sensors, min_stations=2) == [] == kalpick.detect(stream(x), min_stations=3, components=1)
+
+
+def test_a_station_that_triggers_twice_has_one_p_in_the_event():
+    data = network() + stream(base(1, 120, 40) + 5 * burst(120, 41.5), "TWICE")
+    (event,) = kalpick.detect(data, coincidence_window=3)
+    assert event.stations == 5 and [pick.phase for pick in event.picks].count("P") == 5
+
+
+@pytest.mark.parametrize("width", [1, 6])
+def test_a_pulse_at_one_instant_everywhere_is_no_event(width):
+    glitch = np.zeros(12000)
+    glitch[9000 : 9000 + width] = 20000 * np.hanning(width + 2)[1:-1]
+    (event,) = kalpick.detect(network(glitch))
+    assert event.stations == 4 and len(event.picks) == 8
+
+
+def test_the_command_writes_events_picks_cuts_and_a_picture(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    network().write("net.mseed", "MSEED")
+    done = kalpick_command(
+        "detect", "net.mseed", "--picks", "picks.csv", "--cut", "cuts", "--cut-window", 2, 8, "--plot", "a.png"
+    )
+    (event,) = csv.DictReader(done.stdout.splitlines())
+    assert event["stations"] == "4" and imread("a.png").std() > 0.05
+    assert {row["event_id"] for row in csv.DictReader((tmp_path / "picks.csv").read_text().splitlines())} == {
+        event["event_id"]
+    }
+    cut = obspy.read(f"cuts/{event['event_id']}.mseed").sort()
+    first = round(100 * (cut[0].stats.starttime - START))
+    assert len(cut) == 12 and abs(first - 3800) <= 2
+    np.testing.assert_array_equal(cut[2].data, network()[0].data[first : first + 1000])
+    assert kalpick_command("detect", "picks.csv").stdout == done.stdout
+    kalpick_command("detect", "picks.csv", "-o", "a.xml")
+    assert len(obspy.read_events("a.xml")[0].picks) == 8
+
+
+def test_the_bank_also_records_its_amplitude(tmp_path):
+    (event,) = kalpick.detect(network(), method="bank", cut=tmp_path, cut_window=(3, 3))
+    amplitude = obspy.read(tmp_path / f"{event.event_id}.amplitude.mseed")[0].data
+    assert amplitude[300:].max() > 5 * amplitude[:250].mean()

@@ -1,0 +1,155 @@
+import pickle
+from pathlib import Path
+
+import numpy as np
+import obspy
+import pytest
+from benchmarks import accuracy, qualities
+from hypothesis import given
+from hypothesis import strategies as st
+from records import base, burst, near, onsets
+
+import kalpick
+from kalpick import Picker, synthetic
+
+RECORD = synthetic.continuous(1000.0, duration=30, events=6, seed=3).samples
+FIXTURES = Path(__file__).parents[1] / "fixtures"
+
+
+def push_all(picker, x, cuts=()):
+    return [pick for chunk in np.split(x, sorted(cuts), axis=-1) for pick in picker.push(chunk)] + list(picker.flush())
+
+
+@given(st.lists(st.integers(0, RECORD.shape[1]), max_size=30), st.sampled_from(["auto", "bank"]))
+def test_picks_do_not_depend_on_where_the_stream_is_cut(cuts, method):
+    streamed = sorted(push_all(Picker(1000.0, 3, method=method), RECORD, cuts), key=lambda pick: pick.time)
+    assert streamed == kalpick.pick(RECORD, 1000.0, method=method) != []
+
+
+def test_the_demo_recording_on_each_instruction_set(instruction_set):
+    picks = kalpick.pick(obspy.read())
+    assert near(picks, ("P", 4.71), ("S", 5.68), tolerance=0.03) and picks[0].trace_id == "BW.RJOB..EHZ"
+
+
+def test_a_sensor_gives_the_same_picks_alone_as_among_others():
+    many = np.stack([RECORD[:, first : first + 6000] for first in (0, 3000, 9000)])
+    assert onsets(pick for pick in kalpick.pick(many, 1000.0) if pick.station == ".0002.") == onsets(
+        kalpick.pick(many[2], 1000.0)
+    )
+
+
+def test_the_numbers_of_a_pick_are_honest():
+    found = qualities.onsets()
+    assert 0.60 <= found["within one uncertainty"] <= 0.76
+    assert found["given an S"] < 0.03
+    assert found["polarity given"] >= 0.8 and found["polarity right"] >= 0.95
+    assert found["median frequency error"] < 0.1
+
+
+def test_amplitude_is_unfiltered_even_when_a_lower_octave_picks():
+    x = np.random.default_rng(0).normal(5000, 100, 60000) + burst(30, 20, 2000, 20)
+    (pick,) = kalpick.pick(x, 2000)
+    assert pick.amplitude == pytest.approx(np.abs(x[40000:40400] - 5000).max(), abs=20)
+
+
+@pytest.mark.parametrize("delay", [15, 60, 1000, 3000])
+def test_s_is_found_near_and_far(delay):
+    assert qualities.s_found(delay) >= 0.9
+
+
+def test_a_clear_s_with_a_buried_p_is_not_called_p():
+    assert qualities.buried_p()["called P"] <= 0.05
+
+
+def test_a_second_event_in_the_coda_gets_its_p():
+    assert qualities.swarm() >= 0.8
+
+
+def test_a_lead_in_of_200_samples_is_enough():
+    assert all(near(kalpick.pick(base(3, 20, 2, seed), 100.0), ("P", 2), ("S", 4)) for seed in range(10))
+
+
+def test_a_band_narrows_the_search():
+    x = (
+        np.random.default_rng(1).normal(0, 100, 120000)
+        + burst(60, 20, 2000, 400, 0.02) * np.clip(np.arange(120000) / 20 - 2000, 0, 1)
+        + burst(60, 40, 2000, 10)
+    )
+    assert near(kalpick.pick(x, 2000), ("P", 20), ("P", 40))
+    assert near(kalpick.pick(x, 2000, band=(5, 20)), ("P", 40))
+
+
+def test_max_delay_brings_p_within_200_samples():
+    picker, x = Picker(100.0, 3, max_delay=2.0, start_time="2024-01-01", ids="XX.A.00.HHZ"), base(3)
+    assert picker.worst_delay("P") <= 2.0 and picker.memory_bytes < 2e6
+    (p,) = picker.push(x[:, :40200])
+    assert p.trace_id == "XX.A.00.HHZ" and abs(p.time - np.datetime64("2024-01-01T00:06:40")) <= np.timedelta64(
+        20, "ms"
+    )
+    assert picker.final_until <= p.time < push_all(picker, x[:, 40200:])[0].time <= picker.final_until
+
+
+@pytest.mark.parametrize("copy", [lambda one: Picker.restore(one.state()), lambda one: pickle.loads(pickle.dumps(one))])
+def test_a_restored_picker_goes_on_exactly(copy):
+    picker = Picker(1000.0, 3, ids="XX.A.", start_time=1e9)
+    picker.push(RECORD[:, :12345])
+    assert push_all(copy(picker), RECORD[:, 12345:]) == push_all(picker, RECORD[:, 12345:]) != []
+
+
+def test_a_damaged_checkpoint_is_refused():
+    state = Picker(100.0).state()
+    for damaged in (b"", state[:100], state[:-1], state[:50] + b"x" + state[51:], state + b"x"):
+        with pytest.raises(kalpick.InputError, match="cannot be restored"):
+            Picker.restore(damaged)
+
+
+def test_the_checkpoint_of_version_1_still_opens():
+    """It was made 1 s after the first S of this record, when the P had been given and the S had not."""
+    picker = Picker.restore((FIXTURES / "checkpoint-1.bin").read_bytes())
+    picks = push_all(picker, np.hstack([base(3, 30, 4)[:, 1400:], base(3, 30, 10, seed=1)]))
+    assert near(picks, ("S", 6), ("P", 40), ("S", 42)) and picks[0].station == "XX.AAA."
+
+
+def test_neighbours_halve_the_misses_on_a_real_shot(shared):
+    labels = np.loadtxt(shared / "formats/seg2/shot02_picks.csv", delimiter=",", skiprows=1)
+
+    def misses(gather):
+        picks = [pick for pick in kalpick.pick(shared / "formats/seg2/shot02.seg2", gather=gather) if pick.phase == "P"]
+        return sum(
+            not any(pick.station == f".{trace - 1:04.0f}." and abs(pick.offset - time) <= 0.002001 for pick in picks)
+            for trace, time in labels
+        )
+
+    assert misses(True) <= misses(False) / 2
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        "downhole_kaust/event1.mseed",
+        "downhole_kaust/event2.mseed",
+        "downhole_kaust/event3.mseed",
+        "das_event/strain_rate.npy",
+    ],
+)
+def test_move_out_is_smooth_on_real_gathers(shared, name):
+    picks = kalpick.pick(shared / "gathers" / name, 2000.0, gather=True)
+    for phase in "PS":
+        times = [pick.offset for pick in picks if pick.phase == phase]
+        assert len(times) >= (200 if "das" in name else 20) and np.percentile(np.abs(np.diff(times, 2)), 80) <= 0.01
+
+
+def test_a_gather_of_one_sensor_is_left_alone():
+    picks = kalpick.pick(base(), 100.0, gather=True)
+    assert near(picks, ("P", 400)) and picks.notices.count("no gather") == 1
+
+
+def test_method_bank_finds_most_earthquakes(shared):
+    found = accuracy.scores("bank", "all", ["ncedc_local"])["ncedc_local"]
+    assert found["P_loose"] >= 0.7 and found["extra_per_record"] <= 2
+
+
+def test_auto_keeps_its_accuracy(shared):
+    """A guard just under the figures of docs/accuracy.md, which sets them beside their targets."""
+    found = accuracy.means(accuracy.scores("auto", "odd"))
+    assert found["P_strict"] >= 0.78 and found["S_strict"] >= 0.74 and found["extra_per_record"] <= 0.23
