@@ -18,6 +18,10 @@ TERMS = _core.inspection.terms()
 MODELS = {model: [index for index, term in enumerate(TERMS) if term[0] == model] for model, _, _ in TERMS}
 
 
+# Only synthetic wavelets are known to have no S, so they must count for more in the search.
+_LONE_EMPHASIS = 4.0
+
+
 class Seen(NamedTuple):
     octave: int
     subject: int
@@ -68,11 +72,19 @@ def cases(example: Example, weights: Floats) -> Iterator[tuple[str, Case]]:
         searches = [
             one for one in seen["s"] if one.octave in octaves and abs(one.subject - p) <= loose and not math.isnan(s)
         ]
+        weight = example.weight / max(len(searches), 1) ** 0.5 * (_LONE_EMPHASIS if math.isinf(s) else 1)
         for one in searches:
-            case, last = _choice(one, s, strict_s / 2, example.weight / len(searches) ** 0.5), one.frames[-2]
+            case, last = _choice(one, s, strict_s / 2, weight), one.frames[-2]
             case.truth[-1] = s > last + loose
             if case.truth[-1] or s < last - 8 * 2**one.octave:
                 yield "s", case
+    for one in seen["glance"]:
+        # It lies from a little after an arrival's onset to the length of a rise before.
+        lags = [(one.subject - label) / 2**one.octave for label in (*example.p, *example.s)]
+        if any(-40 <= lag <= 24 for lag in lags[: len(example.p)]):
+            yield "glance", Case(one.terms, np.ones(1), example.weight)
+        elif not any(-64 <= lag <= 64 for lag in lags):
+            yield "glance", Case(one.terms, np.zeros(1), example.weight)
     for one in seen["lone"]:
         unlabelled = any(
             math.isnan(s) and 0 < one.subject - p < 1500 for p, s in zip(example.p, example.s, strict=True)

@@ -171,7 +171,7 @@ def made_up(random: np.random.Generator, *, lone: bool, faint: bool = False) -> 
         (p,),
         (math.inf if lone else p + gap,),
         tolerances,
-        0.12,
+        0.08 if lone else 0.12,
         "faint" if faint else "synthetic",
     )
 
@@ -179,5 +179,5 @@ def made_up(random: np.random.Generator, *, lone: bool, faint: bool = False) -> 
 def training_set(real: list[Example]) -> list[Example]:
     random = np.random.default_rng(0)
     synthetics = [made_up(random, lone=number % 3 == 0) for number in range(900)]
-    faint = [made_up(random, lone=True, faint=True) for _ in range(250)]
+    faint = [made_up(random, lone=True, faint=True) for _ in range(60)]
     return [*real, *altered(real, random), *synthetics, *(doubled(one, random) for one in synthetics[1::3]), *faint]

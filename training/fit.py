@@ -25,6 +25,8 @@ _RIDGE = 0.15
 # The share of labels that are taken to be wrong, so that no one of them can pull hard.
 _WRONG_LABELS = 0.01
 _FOLDS = 3
+# A little under 68%, since the examples hold more emergent onsets, with their larger errors, than sharp ones need.
+_COVERED = 0.63
 
 Loss = Callable[[Floats], tuple[float, Floats]]
 
@@ -55,16 +57,25 @@ def _choice_loss(terms: Floats, truth: Floats, weights: Floats, sizes: Floats) -
 
 
 def _quantile_loss(terms: Floats, truth: Floats, weights: Floats, _: Floats) -> Loss:
-    """Least where 68% of the errors lie under the prediction."""
+    """Least where `_COVERED` of the errors lie under the prediction."""
 
     def loss(w: Floats) -> tuple[float, Floats]:
         over = (truth - terms @ w) / 0.05
-        return 0.05 * weights @ (np.logaddexp(0, over) - 0.317 * over), -(weights * (expit(over) - 0.317)) @ terms
+        return 0.05 * weights @ (np.logaddexp(0, over) - (1 - _COVERED) * over), -(
+            weights * (expit(over) - (1 - _COVERED))
+        ) @ terms
 
     return loss
 
 
-_LOSSES = {"look": _odds_loss, "p": _odds_loss, "hasty": _odds_loss, "lone": _odds_loss, "doubt": _quantile_loss}
+_LOSSES = {
+    "glance": _odds_loss,
+    "look": _odds_loss,
+    "p": _odds_loss,
+    "hasty": _odds_loss,
+    "lone": _odds_loss,
+    "doubt": _quantile_loss,
+}
 
 
 def _fitted(model: str, cases: list[Case], start: Floats) -> Floats:

@@ -13,6 +13,16 @@ namespace {
 
 using std::size_t;
 
+// Each term's model, name and weight.
+const auto& all_terms() {
+    static const std::vector<std::tuple<std::string, std::string, float>> terms{
+#define KALPICK_TERM(model, name, weight) {#model, #name, weight},
+#include "auto/weights.inc"
+#undef KALPICK_TERM
+    };
+    return terms;
+}
+
 class Recorder final : public Witness {
 public:
     explicit Recorder(const FrontEnd& front_end) : front_end_(front_end) {}
@@ -22,15 +32,21 @@ public:
     }
 
     void decided(int octave, Frame subject, const std::int32_t* offsets, size_t options) override {
-        std::sort(terms_.begin(), terms_.end());
-        Contiguous<float> values({options, terms_.size()});
-        for (size_t term = 0; term < terms_.size(); ++term) {
+        // A verdict may wait on an S search, whose terms then lie on top of its own.
+        const auto is_other = [&](const auto& term) {
+            return std::get<0>(all_terms()[term.first]) != std::get<0>(all_terms()[terms_.back().first]);
+        };
+        const auto first = std::find_if(terms_.rbegin(), terms_.rend(), is_other).base();
+        decltype(terms_) own(first, terms_.end());
+        terms_.erase(first, terms_.end());
+        std::sort(own.begin(), own.end());
+        Contiguous<float> values({options, own.size()});
+        for (size_t term = 0; term < own.size(); ++term) {
             for (size_t option = 0; option < options; ++option)
-                values.mutable_at(option, term) = terms_[term].second[option];
+                values.mutable_at(option, term) = own[term].second[option];
         }
-        decisions.append(py::make_tuple(terms_[0].first, octave, front_end_.run_start() + (subject << octave),
+        decisions.append(py::make_tuple(own[0].first, octave, front_end_.run_start() + (subject << octave),
                                         Contiguous<std::int32_t>(static_cast<py::ssize_t>(options), offsets), values));
-        terms_.clear();
     }
 
     py::list decisions;
@@ -67,7 +83,7 @@ py::tuple scan(const Contiguous<float>& x) {
     for (Frame frame = rise_past; frame + rise_frames <= history.frames(); frame += step_frames)
         rises.push_back(history.rise(frame));
     return py::make_tuple(
-        Contiguous<float>({static_cast<size_t>(history.frames() / row_frames), 2 * bands}, history.row(0).lanes),
+        Contiguous<float>({static_cast<size_t>(history.frames() / row_frames), 2 * bands}, history.rows()->lanes),
         Contiguous<float>({rises.size(), size_t{2}}, &rises[0].vertical),
         Contiguous<float>({static_cast<size_t>(halved.frames()), size_t{4}}, halved.raw(0).lanes),
         Contiguous<float>(2 * bands, history.log_energy(0, history.frames()).lanes));
@@ -87,13 +103,7 @@ py::tuple split(const std::vector<float>& energies, float floor_share) {
 }
 
 const Topic topic("inspection", [](py::module_& inspection) {
-    inspection.def("terms", [] {
-        return std::vector<std::tuple<std::string, std::string, float>>{
-#define KALPICK_TERM(model, name, weight) {#model, #name, weight},
-#include "auto/weights.inc"
-#undef KALPICK_TERM
-        };
-    });
+    inspection.def("terms", &all_terms);
     inspection.def("trace", &trace);
     inspection.def("scan", &scan);
     inspection.def("split", &split);

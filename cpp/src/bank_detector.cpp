@@ -193,8 +193,10 @@ void BankDetector::push(const ComponentPointers& samples, size_t frames, Arrival
             if (span.first < 0) continue;
             span.peak_ratio = std::max(span.peak_ratio, ratio);
             span.peak_amplitude = std::max(span.peak_amplitude, amplitude[k]);
-            span.energy += amplitude[k] * amplitude[k];
-            span.weighted_frequency += amplitude[k] * amplitude[k] * frequency[k];
+            // The frequency is well known only near the amplitude's peak.
+            const double weight = std::pow(amplitude[k], 8);
+            span.energy += weight;
+            span.weighted_frequency += weight * frequency[k];
         }
     }
     frames_ += static_cast<int64_t>(frames);

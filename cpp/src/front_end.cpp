@@ -54,12 +54,16 @@ void FrontEnd::commit(size_t frames, RunSink& sink, Notices& notices) {
     waiting_ += static_cast<ptrdiff_t>(frames);
     if (waiting_ < block_) return;
     waiting_ = 0;
-    unsigned whole = 0;
+    unsigned whole = 0, empty = 0;
     for (size_t c = 0; c < components_; ++c) notices.constant_runs += padding_[c].mark(intake(c), block_);
-    for (size_t c = 0; c < components_; ++c) whole |= mend(c, notices) ? 1U << c : 0U;
+    for (size_t c = 0; c < components_; ++c) {
+        const bool is_empty = std::all_of(at_head(c) - 1, at_head(c) + block_, [](double x) { return std::isnan(x); });
+        if (is_empty) usual_step_[c] = 0;
+        (is_empty ? empty : whole) |= is_empty || mend(c, notices) ? 1U << c : 0U;
+    }
 
     ptrdiff_t first = 0;
-    if (whole != run_.live || whole + 1 != 1U << components_) {
+    if (whole != run_.live || (whole | empty) + 1 != 1U << components_) {
         for (ptrdiff_t k = 0; k < block_; ++k) {
             unsigned live = 0;
             for (size_t c = 0; c < components_; ++c) live |= std::isnan(at_head(c)[k]) ? 0U : 1U << c;
@@ -163,11 +167,7 @@ void FrontEnd::hand_on(ptrdiff_t first, ptrdiff_t end, RunSink& sink, Notices& n
         const double* x = at_head(c) + first;
         const double offset = run_.offsets[c];
         const double drift = (*x - offset) / offset_frames;
-        for (int k = 0; k < frames; ++k) {
-            const auto value = static_cast<float>((x[k] - offset - drift * k) * gain);
-            const float capped = value < largest_clean_sample ? value : largest_clean_sample;
-            scaled[c][static_cast<size_t>(k)] = capped > -largest_clean_sample ? capped : -largest_clean_sample;
-        }
+        kernels_->narrow(x, offset, drift, gain, largest_clean_sample, frames, scaled[c].data());
         run_.offsets[c] += drift * frames;
         pointers[c] = scaled[c].data();
     }

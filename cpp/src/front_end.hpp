@@ -49,6 +49,7 @@ public:
     [[nodiscard]] std::int64_t next_frame() const { return head_frame_ + look_ahead_ + waiting_; }
     /// The first frame that has not been handed on.
     [[nodiscard]] std::int64_t head_frame() const { return head_frame_; }
+    [[nodiscard]] const kernels::FrontEndKernels& kernels() const { return *kernels_; }
     [[nodiscard]] const Run& run() const { return run_; }
     [[nodiscard]] std::int64_t run_start() const { return run_start_; }
     [[nodiscard]] std::size_t memory_bytes() const {

@@ -144,7 +144,8 @@ void Medkf::push(const double* const* samples, size_t count, const MedkfOutput* 
             }
             for (size_t lane = 0; lane < traces; ++lane) {
                 const double mean = s.means[lane];
-                for (size_t k = 0; k < n; ++k) s.lanes.samples[k][lane] = samples[lane][done + k] - mean;
+                const double* from = samples[lane] + done;
+                for (size_t k = 0; k < n; ++k) s.lanes.samples[k][lane] = from[k] - mean;
             }
             s.kernels->filter[s.settings.as_printed ? 1 : 0][waves - 1](s.lanes, traces, n);
             for (size_t lane = 0; lane < traces; ++lane) {

@@ -2,7 +2,6 @@
 
 #include <algorithm>
 #include <cmath>
-#include <cstring>
 
 #include "checks.hpp"
 #include "picker_parts.hpp"
@@ -43,42 +42,6 @@ std::unique_ptr<Detector> make_detector(const PickerSettings& settings, int64_t 
     throw std::invalid_argument("method must be auto or bank.");
 }
 
-template <class T>
-void widen(const char* from, std::ptrdiff_t stride, size_t count, double* to) {
-    const auto one = [](const char* bytes) {
-        T raw;
-        std::memcpy(&raw, bytes, sizeof raw);
-        const auto value = static_cast<double>(raw);
-        // Digitisers mark a missing sample with the least 32-bit integer.
-        const double known = value == INT32_MIN ? unset : value;
-        return std::is_integral_v<T> || std::abs(known) <= 1e150 ? known : unset;
-    };
-    // The first loop is the second with a stride that the compiler can vectorise.
-    if (stride == sizeof(T)) {
-        for (size_t k = 0; k < count; ++k) to[k] = one(from + k * sizeof(T));
-    } else {
-        for (size_t k = 0; k < count; ++k) to[k] = one(from + static_cast<std::ptrdiff_t>(k) * stride);
-    }
-}
-
-void widen(const Frames& frames, size_t component, size_t count, double* to) {
-    const auto* from = static_cast<const char*>(frames.first[component]);
-    if (from == nullptr) {
-        std::fill_n(to, count, unset);
-        return;
-    }
-    switch (frames.type) {
-        case SampleType::int16:
-            return widen<std::int16_t>(from, frames.stride, count, to);
-        case SampleType::int32:
-            return widen<std::int32_t>(from, frames.stride, count, to);
-        case SampleType::float32:
-            return widen<float>(from, frames.stride, count, to);
-        default:
-            return widen<double>(from, frames.stride, count, to);
-    }
-}
-
 }  // namespace
 
 Picker::Parts::Parts(const PickerSettings& wanted)
@@ -95,8 +58,12 @@ size_t Picker::Parts::feed(const Frames& frames) {
     const size_t slot = static_cast<size_t>(front_end.next_frame()) % history_frames;
     const size_t count = std::min({frames.count, front_end.wanted(), history_frames - slot});
     for (size_t c = 0; c < components; ++c) {
-        widen(frames, c, count, front_end.intake(c));
-        std::copy_n(front_end.intake(c), count, &history[c * history_frames + slot]);
+        const bool missing = frames.first[c] == nullptr;
+        const void* from = missing ? &unset : frames.first[c];
+        const auto widen =
+            front_end.kernels().widen[static_cast<size_t>(missing ? SampleType::float64 : frames.type) % 4];
+        widen(static_cast<const char*>(from), missing ? 0 : frames.stride, count, front_end.intake(c),
+              &history[c * history_frames + slot]);
     }
     front_end.commit(count, *this, notices);
     return count;

@@ -11,6 +11,24 @@
 
 namespace kalpick {
 
+#if defined(__GNUC__)
+using FourFloats = float __attribute__((vector_size(16)));
+
+template <class Combine>
+FourFloats each_lane(FourFloats a, FourFloats b, Combine combine) {
+    return combine(a, b);
+}
+#else
+struct FourFloats {
+    float x, y, z, w;
+};
+
+template <class Combine>
+FourFloats each_lane(FourFloats a, FourFloats b, Combine combine) {
+    return {combine(a.x, b.x), combine(a.y, b.y), combine(a.z, b.z), combine(a.w, b.w)};
+}
+#endif
+
 enum class InstructionSet : std::uint8_t { scalar, neon, sse2, avx2, avx512 };
 
 /// Whether this build has kernels for the set and this processor can run them.

@@ -44,12 +44,15 @@ const double* SlidingSum::push(const double* values, size_t count) noexcept {
     double* sums = &sums_[widest_doubles];
     for (size_t done = 0; done < count;) {
         const size_t taken = std::min(count - done, window_ - position_);
-        std::copy_n(values + done, taken, &block_[position_]);
-        carry_ = kernels_->window_sums(block_.data(), tails_.data(), position_, position_ + taken, carry_, sums + done);
+        // A whole block can be read where it lies, if a vector may overrun it.
+        const bool in_place = taken == window_ && done + taken + widest_doubles <= count;
+        const double* block = in_place ? values + done : block_.data();
+        if (!in_place) std::copy_n(values + done, taken, &block_[position_]);
+        carry_ = kernels_->window_sums(block, tails_.data(), position_, position_ + taken, carry_, sums + done);
         position_ += taken;
         done += taken;
         if (position_ == window_) {
-            kernels_->tail_sums(block_.data(), window_, tails_.data());
+            kernels_->tail_sums(block, window_, tails_.data());
             position_ = 0;
             carry_ = 0.0;
         }

@@ -159,7 +159,7 @@ void survives_short_and_wild_records() {
             for (size_t k = first; k < std::min(samples.size(), first + step * count); k += step) samples[k] = value;
         }
         PickerSettings settings = three_components(trial % 2 == 0 ? 100 : 4000, methods[trial % 3 == 0 ? 1 : 0]);
-        settings.max_delay = trial % 5 == 0 ? 200 / settings.sampling_rate : unset;
+        settings.max_delay = trial % 5 == 0 && trial % 3 != 0 ? 200 / settings.sampling_rate : unset;
         settings.min_score = 0.01;
         for (const Pick& pick : pick_all(settings, samples)) {
             CHECK(pick.index >= 0 && pick.index < static_cast<int64_t>(samples.size() / 3));

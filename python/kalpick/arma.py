@@ -38,17 +38,20 @@ class Model(NamedTuple):
         return StateSpace(transition, np.eye(n)[0], input_variance * np.outer(b, b), measurement_variance, b)
 
 
-def autocorrelation(x: ArrayLike, lags: int = 40) -> Floats:
-    """The correlation of samples from 0 to `lags` apart. A constant trace has none beyond lag 0."""
-    products = noise.autocorrelation(x, lags)
+def autocorrelation(x: ArrayLike, lags: int = 40, *, remove_mean: bool = True) -> Floats:
+    """The correlation of samples from 0 to `lags` apart. A constant trace has none beyond lag 0.
+
+    The mean of a lone wavelet is part of it, and should not be removed.
+    """
+    products = noise.autocorrelation(x, lags, remove_mean=remove_mean)
     correlations = np.divide(products, products[..., :1], out=np.zeros_like(products), where=products[..., :1] > 0)
     correlations[..., 0] = 1
     return correlations
 
 
-def partial_autocorrelation(x: ArrayLike, lags: int = 40) -> Floats:
+def partial_autocorrelation(x: ArrayLike, lags: int = 40, *, remove_mean: bool = True) -> Floats:
     """The correlation at each lag that shorter lags do not explain, by Levinson and Durbin's recursion."""
-    r = autocorrelation(x, lags)
+    r = autocorrelation(x, lags, remove_mean=remove_mean)
     partial, predictor, error = np.ones_like(r), np.zeros_like(r), np.ones_like(r[..., 0])
     for k in range(1, lags + 1):
         unexplained = r[..., k] - np.sum(predictor[..., 1:k] * r[..., k - 1 : 0 : -1], axis=-1)
@@ -175,12 +178,13 @@ def _denoise_one(trace: Floats) -> Floats:
 
     if np.ptp(trace) == 0:
         return trace.copy()
-    # A short window, since an event's tail in it would be taken for the noise's colour.
-    pieces = np.array_split(trace, max(1, min(trace.size // 150, 6)))
-    quiet = min(pieces, key=lambda piece: piece.var() or math.inf)
-    fitted = noise.fit(quiet, 1.0, window=(0, quiet.size))
-    correlation = min(math.exp(-1 / fitted.time_constant), 0.98) if fitted.time_constant else 0.0
-    mean = float(np.median(trace))
+    # The quieter pieces alone, since an event's tail would be taken for the noise's colour.
+    mean = float(np.mean(trace))
+    pieces = np.array_split(trace - mean, max(1, min(trace.size // 125, 8)))
+    quiet = sorted(pieces, key=lambda piece: piece.var() or math.inf)[: max(1, 5 * len(pieces) // 8)]
+    mean += (shift := float(np.mean(np.concatenate(quiet))))
+    power, steps = np.mean([[np.mean((piece - shift) ** 2), np.mean(np.diff(piece) ** 2)] for piece in quiet], axis=0)
+    correlation = float(np.clip(1 - steps / (2 * power + 1e-300), 0, 0.98))
     white = lfilter([1.0, -correlation], [1.0], trace - mean)
     white[0] *= math.sqrt(1 - correlation**2)
     size = np.abs(white).max()

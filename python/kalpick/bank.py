@@ -39,7 +39,7 @@ class Trigger(NamedTuple):
     """When STA/LTA rose through the threshold."""
     end: float
     frequency: float
-    """The mean dominant frequency from start to end, weighted by energy."""
+    """The mean dominant frequency from start to end, weighted towards the peak."""
     noise: Noise
 
 

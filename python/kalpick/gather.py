@@ -185,8 +185,7 @@ def _response(gather: Floats, period: int, variant: str) -> Floats:
     size /= np.maximum(size.max(axis=-1, keepdims=True), 1e-300)
     if variant != "sta_lta":
         return ratios.mer(size, 1.0, 2 * period, variant=variant)
-    ratio = ratios.sta_lta(size, 1.0, 2 * period, 10 * period)
-    return np.asarray(np.diff(ratio, prepend=0) * (np.arange(size.shape[-1]) >= 10 * period))
+    return np.diff(ratios._primed_sta_lta(size, 2 * period, 10 * period))
 
 
 def _repicked(gather: Floats, period: int, picks: Samples | None, common_window: bool) -> Samples:

@@ -60,12 +60,12 @@ def fit_recent(x: ArrayLike, sampling_rate: float, *, threads: int = 1) -> Noise
     return _noise(*fits.reshape(-1, 3).T.reshape(3, *samples.shape[:-1]))
 
 
-def autocorrelation(x: ArrayLike, lags: int) -> Floats:
-    """The mean product of samples from 0 to `lags` apart, with the mean removed and always divided by the length."""
+def autocorrelation(x: ArrayLike, lags: int, *, remove_mean: bool = True) -> Floats:
+    """The mean product of samples from 0 to `lags` apart, always divided by the length."""
     samples = _arrays.finite_floats(x)
     n = samples.shape[-1]
     _arrays.require_samples(n, _arrays.whole("lags", lags, 0) + 1, f"{lags} lags")
-    spectrum = np.fft.rfft(samples - samples.mean(axis=-1, keepdims=True), 2 * n)
+    spectrum = np.fft.rfft(samples - remove_mean * samples.mean(axis=-1, keepdims=True), 2 * n)
     return np.fft.irfft(np.abs(spectrum) ** 2)[..., : lags + 1] / n
 
 

@@ -34,7 +34,7 @@ def prefix(tmp_path_factory):
         pytest.skip("there is no cmake")
     top = tmp_path_factory.mktemp("embedding")
     (top / "CMakeLists.txt").write_text(
-        f'cmake_minimum_required(VERSION 3.21)\nproject(host C)\nadd_subdirectory("{ROOT}" kalpick)\n'
+        f'cmake_minimum_required(VERSION 3.21)\nproject(host C CXX)\nadd_subdirectory("{ROOT}" kalpick)\n'
         f'add_executable(acquire "{ROOT}/cpp/examples/acquire.c")\ntarget_link_libraries(acquire kalpick::kalpick)\n'
     )
     run(

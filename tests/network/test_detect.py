@@ -22,7 +22,7 @@ def test_obspys_four_stations_give_all_four_events_and_no_other():
 def test_the_labelled_icequake_is_one_event_at_all_five_stations(shared):
     events = kalpick.detect(shared / "data/rutford_continuous")
     (event,) = (event for event in events if any(abs(pick.offset - 909.8) < 0.3 for pick in event.picks))
-    offsets = {pick.station: pick.offset for pick in event.picks if pick.phase == "P"}
+    offsets = {pick.station[3:]: pick.offset for pick in event.picks if pick.phase == "P"}
     assert [offsets[name] for name in sorted(offsets)] == pytest.approx(
         [909.808, 909.789, 909.882, 909.790, 909.888], abs=0.01
     )

@@ -108,14 +108,11 @@ def test_one_pick_a_trace_needs_no_settings(method):
 
 
 def test_separation_keeps_the_sizes_of_three_components():
-    record = synthetic.downhole_array(snr=6, s_velocity=3999)
-    signal = gather.separate(record.samples, record.sampling_rate, neighbours=2).signal
-    np.testing.assert_allclose(
-        np.linalg.norm(signal, axis=-1),
-        np.linalg.norm(record.clean, axis=-1),
-        atol=0.2 * np.linalg.norm(record.clean, axis=-1).max(),
-    )
-    assert experiments.gain(record.samples, signal, record.clean, axis=None) > 5
+    clean = synthetic.han_wong_bancroft(80, amplitude_spread=0.3).clean[:, None] * [[1.0], [-0.6], [0.4]]
+    noisy = clean + synthetic.white_noise(clean.shape, 0.05**2)
+    signal = gather.separate(noisy, 2000, neighbours=2).signal
+    np.testing.assert_allclose(np.sum(signal * clean, axis=-1) / np.sum(clean**2, axis=-1), 1, atol=0.25)
+    assert experiments.gain(noisy, signal, clean, axis=None) > 5
 
 
 def test_the_published_arma_model_is_recovered_and_filters_its_known_input():
@@ -123,7 +120,9 @@ def test_the_published_arma_model_is_recovered_and_filters_its_known_input():
     model = arma.identify(clean)
     np.testing.assert_allclose([*model.a, *model.b], [1, -1.96476, 0.96889, 0, 0.61806], atol=5e-5)
     assert arma.order(clean) == 2
-    np.testing.assert_allclose(arma.partial_autocorrelation(clean, 5)[1:], [0.998, -0.969, 0, 0, 0], atol=0.01)
+    np.testing.assert_allclose(
+        arma.partial_autocorrelation(clean, 5, remove_mean=False)[1:], [0.998, -0.969, 0, 0, 0], atol=0.01
+    )
     noisy = clean + synthetic.white_noise(700)
     np.testing.assert_allclose(
         kalman.filter(noisy, model.state_space(), inputs=np.eye(700)[0]).signal, clean, atol=1e-6

@@ -104,7 +104,7 @@ def test_a_damaged_checkpoint_is_refused():
 
 
 def test_the_checkpoint_of_version_1_still_opens():
-    """It was made 1 s after the first S of this record, when the P had been given and the S had not."""
+    """It was made 8 s after the first S of this record, when the P had been given and the S had not."""
     picker = Picker.restore((FIXTURES / "checkpoint-1.bin").read_bytes())
     picks = push_all(picker, np.hstack([base(3, 30, 4)[:, 1400:], base(3, 30, 10, seed=1)]))
     assert near(picks, ("S", 6), ("P", 40), ("S", 42)) and picks[0].station == "XX.AAA."

@@ -21,7 +21,7 @@ constexpr std::size_t longest_window = std::size_t{1} << 26;
 /// The sum of the last `window` values. Nothing is ever subtracted, so a spike leaves no residue.
 class KALPICK_API SlidingSum {
 public:
-    static constexpr std::size_t most_values = 1024;
+    static constexpr std::size_t most_values = 256;
 
     explicit SlidingSum(std::size_t window);
     /// Takes at most `most_values`. The sums that it returns last until the next push.

@@ -115,18 +115,13 @@ void History::scan() {
     scanned_ = end;
 }
 
-BandRow History::energy(Frame first, Frame end) const {
+BandRow History::mean(Frame first, Frame end, bool logarithm) const {
     const Frame last_row = std::max<Frame>(std::min(end, scanned_) / row_frames, 1);
     const Frame first_row = std::clamp<Frame>(first / row_frames, 0, last_row - 1);
     const size_t count = std::min(static_cast<size_t>(last_row - first_row), energies_.size());
-    const size_t slot = static_cast<size_t>(first_row) & (mask_ / row_frames);
-    const size_t unwrapped = std::min(count, energies_.size() - slot);
-    BandRow total{};
-    kernels_->add_rows(&energies_[slot], unwrapped, total);
-    if (unwrapped < count) kernels_->add_rows(energies_.data(), count - unwrapped, total);
-    const float share = 1 / static_cast<float>(count * row_frames);
-    for (float& lane : total.lanes) lane = lane * share + energy_floor;
-    return total;
+    BandRow mean;
+    kernels_->means(energies_.data(), row_mask, static_cast<size_t>(first_row), count, 1, logarithm, &mean);
+    return mean;
 }
 
 BandRow History::level_before(Frame frame, Frame reach) const {
@@ -135,12 +130,6 @@ BandRow History::level_before(Frame frame, Frame reach) const {
     for (size_t lane = 0; lane < 2 * bands; ++lane)
         level.lanes[lane] = std::min(level.lanes[lane], kernels::decay_margin * recent.lanes[lane]);
     return level;
-}
-
-BandRow History::log_energy(Frame first, Frame end) const {
-    BandRow mean = energy(first, end);
-    kernels_->logs(mean.lanes, 2 * bands);
-    return mean;
 }
 
 std::array<Quad, 2> History::extent(Frame first, Frame end) const {

@@ -33,6 +33,7 @@ float band_frequency(std::size_t band);
 class History {
 public:
     static constexpr Frame kept_frames = 4096;
+    static constexpr std::size_t row_mask = kept_frames / row_frames - 1;
 
     /// Bands outside `low` to `high` Hz, if given, get no weight. An octave that is not `searched` only feeds the
     /// next.
@@ -46,9 +47,8 @@ public:
     /// How many frames have been scanned; the other members speak of these alone.
     [[nodiscard]] Frame frames() const { return scanned_; }
     [[nodiscard]] const Quad& raw(Frame frame) const { return raw_[static_cast<std::size_t>(frame) & mask_]; }
-    [[nodiscard]] const BandRow& row(Frame index) const {
-        return energies_[static_cast<std::size_t>(index) & (mask_ / row_frames)];
-    }
+    /// The ring of band energies, which `row_mask` indexes.
+    [[nodiscard]] const BandRow* rows() const { return energies_.data(); }
     /// The rise at a multiple of `step_frames`, up to `frames() - rise_frames`.
     [[nodiscard]] Rise rise(Frame frame) const {
         return frame < rise_past
@@ -56,8 +56,8 @@ public:
                    : rises_[static_cast<std::size_t>((frame + rise_frames) / step_frames - 1) & (mask_ / step_frames)];
     }
     /// The mean energy a frame over whole rows. A window that holds none gets the last row before its end.
-    [[nodiscard]] BandRow energy(Frame first, Frame end) const;
-    [[nodiscard]] BandRow log_energy(Frame first, Frame end) const;
+    [[nodiscard]] BandRow energy(Frame first, Frame end) const { return mean(first, end, false); }
+    [[nodiscard]] BandRow log_energy(Frame first, Frame end) const { return mean(first, end, true); }
     /// The mean energy of up to `reach` frames before one, but no more than the last of them allow.
     [[nodiscard]] BandRow level_before(Frame frame, Frame reach) const;
     /// The least and greatest of the input's own samples, unfiltered, over whole steps.
@@ -70,6 +70,7 @@ public:
     void transfer(StateArchive& archive);
 
 private:
+    [[nodiscard]] BandRow mean(Frame first, Frame end, bool logarithm) const;
     void scan();
     void cancel_hum(Frame end);
     std::array<Quad, 2>& extent_of(Frame step) {

@@ -71,6 +71,8 @@ public:
         if (octave_.witness != nullptr) octave_.witness->see(term, &value, 1);
     }
 
+    [[nodiscard]] float sum() const { return sum_; }
+
     [[nodiscard]] float decide(Frame subject) const {
         const std::int32_t here = 0;
         if (octave_.witness != nullptr) octave_.witness->decided(octave_.number, subject, &here, 1);

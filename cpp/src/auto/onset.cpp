@@ -9,7 +9,7 @@ namespace {
 
 using std::size_t;
 
-constexpr Frame noise_reach = 320;
+constexpr Frame noise_reach = 288;
 constexpr Frame split_reach = 128;
 constexpr size_t longest_window = noise_reach + onset_horizon;
 constexpr int whitening_order = 4;
@@ -88,12 +88,15 @@ private:
         for (size_t k = 0; k < size_; ++k) backward[k] = white[k] = white[k] - mean;
         for (size_t order = 1; order <= whitening_order; ++order) {
             // backward[k - order] is the backward error that pairs with white[k].
-            Quad cross{}, power = Quad::all(1e-9F);
-            for (size_t k = order; k < noise_; ++k) {
-                cross = cross + white[k] * backward[k - order];
-                power = power + (white[k] * white[k] + backward[k - order] * backward[k - order]);
+            std::array<Quad, 2> cross{}, power{Quad::all(1e-9F)};
+            for (size_t k = order; k + 1 < noise_; k += 2) {
+                for (size_t way = 0; way < 2; ++way) {
+                    const Quad forward = white[k + way], back = backward[k + way - order];
+                    cross[way] = cross[way] + forward * back;
+                    power[way] = power[way] + (forward * forward + back * back);
+                }
             }
-            const Quad reflection = cross / power * 2;
+            const Quad reflection = (cross[0] + cross[1]) / (power[0] + power[1]) * 2;
             for (size_t k = order; k < size_; ++k) {
                 const Quad forward = white[k];
                 white[k] = forward - reflection * backward[k - order];
@@ -201,7 +204,7 @@ private:
 
 float weighed(const Quad& frame, const Quad& gain, size_t first_lane) {
     const Quad energy = frame * frame * gain;
-    return first_lane == 0 ? (energy[0] + energy[1] + energy[2]) / 3 : (energy[1] + energy[2]) / 2;
+    return (first_lane == 0 ? energy[0] : 0) + (energy[1] + energy[2]);
 }
 
 // The sign of the vertical's first swing, if that stands clear of the noise.
@@ -242,7 +245,7 @@ Onset time_p(const Octave& octave, Frame candidate, float period) {
                   std::min(candidate + onset_late, end - 4));
     const auto vertical = [&](size_t k) { return w.filtered[k][3] * w.filtered[k][3]; };
     const auto all = [&](size_t k) { return weighed(w.filtered[k], w.filtered_gain, 0); };
-    const auto white = [&](size_t k) { return weighed(w.white[k], w.white_gain, 0); };
+
     const auto white_vertical = [&](size_t k) { return w.white[k][0] * w.white[k][0] * w.white_gain[0]; };
     const auto slope = [&](size_t k) {
         const float step = w.smoothed[std::min(k + 1, w.size() - 1)][0] - w.smoothed[std::max<size_t>(k, 1) - 1][0];
@@ -263,9 +266,8 @@ Onset time_p(const Octave& octave, Frame candidate, float period) {
     timing.add(Term::p_onset_slope_change, ratios);
 
     const Frame soon = std::max(candidate, rough) + 24;
-    const float white_change = timing.split(soon, silence, ratios, white);
 
-    const float white_vertical_change = timing.split(soon, silence, ratios, white_vertical);
+    const float white_change = timing.split(soon, silence, ratios, white_vertical);
     // Before a slow arrival, whitening mostly brings out fast precursors that are no part of it.
     const float brisk = within(std::log2(28 / period), 0, 1);
 
@@ -280,7 +282,7 @@ Onset time_p(const Octave& octave, Frame candidate, float period) {
     Onset onset = timing.decide();
     onset.change = change;
     onset.white_change = white_change;
-    onset.white_vertical_change = white_vertical_change;
+
     onset.polarity = first_motion(w, onset.frame, period);
     return onset;
 }

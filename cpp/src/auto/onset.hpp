@@ -13,8 +13,8 @@ struct Onset {
     float fraction = 0;   ///< Of a frame, to add.
     float spread = 0;     ///< The posterior's mean distance from it, in frames.
     float sharpness = 0;  ///< The posterior's mass close to it.
-    /// ln(1 + the best likelihood ratio) of the filtered, the whitened, and the whitened vertical's change.
-    float change = 0, white_change = 0, white_vertical_change = 0;
+    /// ln(1 + the best likelihood ratio) of the change in all components, and in the whitened vertical.
+    float change = 0, white_change = 0;
     std::int32_t polarity = 0;
 };
 

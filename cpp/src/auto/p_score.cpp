@@ -62,13 +62,15 @@ Past past_of(const History& history, Frame onset, Frame end) {
     constexpr Frame width = 32;
     std::array<BandRow, past_reach / width + 2> logs;
     const auto before = static_cast<size_t>(std::clamp<Frame>(onset - settling_frames, width, past_reach) / width);
-    for (size_t block = 0; block < before + 2; ++block) {
-        const Frame first = onset + (static_cast<Frame>(block) - static_cast<Frame>(before)) * width;
-        logs[block] = history.energy(first, std::min(first + width, end));
-        history.kernels().logs(logs[block].lanes, 2 * bands);
-    }
+    const auto first_row = static_cast<size_t>((onset - static_cast<Frame>(before) * width) / row_frames);
+    history.kernels().means(history.rows(), History::row_mask, first_row, width / row_frames, before, true,
+                            logs.data());
+    logs[before] = history.log_energy(onset, std::min(onset + width, end));
+    logs[before + 1] = history.log_energy(onset + width, std::min(onset + 2 * width, end));
     BandRow mean{};
-    history.kernels().add_rows(logs.data(), before, mean);
+    for (size_t block = 0; block < before; ++block) {
+        for (size_t lane = 0; lane < 2 * bands; ++lane) mean.lanes[lane] += logs[block].lanes[lane];
+    }
     for (float& lane : mean.lanes) lane /= static_cast<float>(before);
     BandRow scatter{};
     for (size_t block = 0; block < before; ++block) {
@@ -114,79 +116,92 @@ float steeper(const History& history, const Candidate& candidate, Frame first, F
 
 }  // namespace
 
+float glance(const Octave& octave, const Candidate& candidate) {
+    const History& history = octave.history;
+    const Frame at = candidate.frame;
+    // A short wavelet lifts one band for a couple of its periods, and hardly shows in the sum over all.
+    const BandRow level = history.level_before(at - 16, 400);
+    std::array<BandRow, 12> steps;  // NOLINT(cppcoreguidelines-pro-type-member-init)
+    const auto count = static_cast<size_t>(std::min<Frame>(history.frames() - at, onset_horizon) / step_frames);
+    history.kernels().means(history.rows(), History::row_mask, static_cast<size_t>(at / row_frames),
+                            step_frames / row_frames, count, false, steps.data());
+    constexpr std::array<size_t, 5> steps_of_band{2, 2, 3, 5, 8};
+    float burst = 1, sustained = 0;
+    for (size_t band = 0; band < steps_of_band.size(); ++band) {
+        float sum = 0;
+        for (size_t step = 0; step < count && history.weights().lanes[band] > 0; ++step) {
+            sum += steps[step].lanes[band] -
+                   (step >= steps_of_band[band] ? steps[step - steps_of_band[band]].lanes[band] : 0);
+            burst = std::max(burst, sum / (static_cast<float>(steps_of_band[band]) * level.lanes[band]));
+        }
+    }
+    const BandRow after = history.energy(at, at + onset_horizon);
+    for (size_t lane = 0; lane < 2 * bands; ++lane)
+        sustained += history.weights().lanes[lane] * after.lanes[lane] / level.lanes[lane] / 2;
+    Odds odds(octave);
+    odds.add(Term::glance_bias, 1);
+    odds.add(Term::glance_rise, std::log(candidate.rise));
+    odds.add(Term::glance_burst, tempered(std::log(burst)));
+    odds.add(Term::glance_sustained, tempered(std::log(sustained)));
+    odds.add(Term::glance_steeper_before, steeper(history, candidate, -160, -32, combined));
+    return odds.decide(at);
+}
+
 float first_look(const Octave& octave, const Candidate& candidate) {
     const History& history = octave.history;
     const Onset& onset = candidate.onset;
     const Frame end = candidate.frame + onset_horizon;
     const Contrast contrast(history, onset.frame, end);
     const Rise start = contrast.over(0, 20), soon = contrast.over(0, 64);
-
     const Past past = past_of(history, onset.frame, end);
+    const BandRow before = history.log_energy(onset.frame - 64, onset.frame),
+                  after = history.log_energy(onset.frame, onset.frame + 32);
+    float step = 0;
+    for (size_t band = 0; band < bands; ++band) {
+        step = std::max(step, std::sqrt(history.weights().lanes[band]) * (after.lanes[band] - before.lanes[band]));
+    }
     Odds odds(octave);
     odds.add(Term::look_bias, 1);
+    odds.add(Term::look_glance, candidate.glance);
     odds.add(Term::look_rise, std::log(candidate.rise));
     odds.add(Term::look_starts_upright, compressed(start.vertical) - compressed(start.horizontal));
+    odds.add(Term::look_flat, positive(compressed(soon.horizontal) - compressed(soon.vertical)));
     odds.add(Term::look_unusual, tempered(past.unusual));
-    odds.add(Term::look_steeper_before, steeper(history, candidate, -160, -32, combined));
-    const BandRow near = history.log_energy(onset.frame - 64, onset.frame);
-    const BandRow post = history.log_energy(onset.frame, onset.frame + 32);
-    float best = 0;
-
-    for (size_t lane = 0; lane < bands; ++lane)
-        best = std::max(best, std::sqrt(history.weights().lanes[lane]) * (post.lanes[lane] - near.lanes[lane]));
-    odds.add(Term::look_local_band, tempered(best));
-    const BandRow level = history.level_before(onset.frame, 400);
-    float burst = 1;
-    for (size_t band = 1; band < 5; ++band) {
-        const auto length = static_cast<Frame>(2.5F / band_frequency(band));
-        for (const Frame delay : {length / 4, 3 * length / 4}) {
-            const Frame first = onset.frame + delay;
-            if (history.weights().lanes[band] > 0)
-                burst = std::max(burst,
-                                 history.energy(first, std::min(first + length, end)).lanes[band] / level.lanes[band]);
-        }
-    }
-    odds.add(Term::look_burst, tempered(std::log(burst)));
-    odds.add(Term::look_burst_weak, std::min(std::log(burst), 2.5F));
     odds.add(Term::look_best_band, tempered(past.best_band));
+    odds.add(Term::look_band_step, tempered(step));
     odds.add(Term::look_young, positive(1 - static_cast<float>(onset.frame - 72) / 140));
     odds.add(Term::look_spread, std::log(onset.spread + 0.5F));
-    odds.add(Term::look_flat, positive(compressed(soon.horizontal) - compressed(soon.vertical)));
     odds.add(Term::look_change, onset.change / 2);
     odds.add(Term::look_white_change, onset.white_change / 2);
-    odds.add(Term::look_white_vertical_change, onset.white_vertical_change / 2);
     return odds.decide(onset.frame);
 }
 
-float verdict(const Octave& octave, const Candidate& candidate, float rival, const Context& context) {
+Verdict::Verdict(const Octave& octave, const Candidate& candidate, float rival, bool hasty)
+    : odds_(octave), subject_(candidate.onset.frame), hasty_(hasty) {
+    odds_.add(hasty ? Term::hasty_bias : Term::p_bias, 1);
+    odds_.add(hasty ? Term::hasty_first_look : Term::p_first_look, candidate.first_look);
+    odds_.add(hasty ? Term::hasty_rival : Term::p_rival, tempered(rival));
+    if (hasty) return;
     const History& history = octave.history;
     const Contrast contrast(history, candidate.onset.frame, candidate.frame + verdict_horizon);
     const Rise soon = contrast.over(0, 64), next = contrast.over(64, 192), late = contrast.over(192, 512, false);
-    Odds odds(octave);
-    odds.add(Term::p_bias, 1);
-    odds.add(Term::p_first_look, candidate.first_look);
-    odds.add(Term::p_rise, compressed(combined(soon)));
-    odds.add(Term::p_turns_horizontal, compressed(next.horizontal) - compressed(next.vertical));
-    const float lasts = tempered((late.vertical + late.horizontal) / 2);
-    odds.add(Term::p_lasts, lasts);
-    constexpr Frame last_rise = verdict_horizon - rise_frames;
-    const float vertical_rise = steeper(history, candidate, 64, last_rise, [](Rise r) { return r.vertical; });
-    odds.add(Term::p_vertical_rise_follows, vertical_rise);
-
-    odds.add(Term::p_lasts_in_coda, context.s_has_passed * lasts);
-    odds.add(Term::p_horizontal_rise_follows,
-             steeper(history, candidate, 64, last_rise, [](Rise r) { return r.horizontal; }));
-    odds.add(Term::p_rival, tempered(rival));
+    const auto follows = [&](auto part) {
+        return steeper(history, candidate, 64, verdict_horizon - rise_frames, part);
+    };
     const float growth = contrast.peak_over_start();
-    odds.add(Term::p_dwarfed, positive(growth - 4));
-    odds.add(Term::p_dwarfed_unpolarised, octave.polarised ? 0 : positive(growth - 3));
-    odds.add(Term::p_after_an_s, context.s_has_passed);
+    odds_.add(Term::p_rise, compressed(combined(soon)));
+    odds_.add(Term::p_turns_horizontal, compressed(next.horizontal) - compressed(next.vertical));
+    odds_.add(Term::p_lasts, tempered((late.vertical + late.horizontal) / 2));
+    odds_.add(Term::p_vertical_rise_follows, follows([](Rise rise) { return rise.vertical; }));
+    odds_.add(Term::p_horizontal_rise_follows, follows([](Rise rise) { return rise.horizontal; }));
+    odds_.add(Term::p_dwarfed, positive(growth - 4));
+    odds_.add(Term::p_dwarfed_unpolarised, octave.polarised ? 0 : positive(growth - 3));
+}
 
-    odds.add(Term::p_is_an_s, context.is_its_s);
-
-    odds.add(Term::p_before_an_s, context.s_is_to_come);
-
-    return odds.decide(candidate.onset.frame);
+float Verdict::given(const Context& context) {
+    odds_.add(hasty_ ? Term::hasty_is_an_s : Term::p_is_an_s, context.is_its_s);
+    odds_.add(hasty_ ? Term::hasty_in_event : Term::p_before_an_s, hasty_ ? context.in_event : context.s_is_to_come);
+    return odds_.decide(subject_);
 }
 
 float lone_s_verdict(const Octave& octave, const Candidate& candidate, const SSearch::Found& s) {
@@ -207,17 +222,6 @@ float lone_s_verdict(const Octave& octave, const Candidate& candidate, const SSe
     odds.add(Term::lone_lasts, tempered(later.vertical + later.horizontal));
     odds.add(Term::lone_slow, std::log(period_at(history, s.frame, true) / 10));
     return odds.decide(s.frame);
-}
-
-float hasty_verdict(const Octave& octave, const Candidate& candidate, float rival, const Context& context) {
-    Odds odds(octave);
-    odds.add(Term::hasty_bias, 1);
-    odds.add(Term::hasty_first_look, candidate.first_look);
-    odds.add(Term::hasty_rival, tempered(rival));
-    odds.add(Term::hasty_in_event, context.in_event);
-    odds.add(Term::hasty_is_an_s, context.is_its_s);
-
-    return odds.decide(candidate.onset.frame);
 }
 
 }  // namespace kalpick

@@ -21,7 +21,7 @@ constexpr float longest_period = 11.0F;
 constexpr Frame least_lead = 208, least_tail = 96;
 // Onsets in two octaves that are this close, in frames of the coarser, are one arrival.
 constexpr Frame same_arrival = 16;
-constexpr double default_min_score = 0.35;
+constexpr double default_min_score = 0.4;
 // An octave's frames trail the input's by up to this many of its own: each halving waits for a step and a frame.
 constexpr Frame halving_lag = 2 * step_frames;
 

@@ -1,6 +1,9 @@
 #pragma once
 
 #include <cstddef>
+#include <cstring>
+
+#include "platform.hpp"
 
 namespace kalpick {
 
@@ -13,28 +16,34 @@ struct alignas(16) Quad {
 
     template <class Combine>
     static Quad each(const Quad& a, const Quad& b, Combine combine) {
-        return {{combine(a[0], b[0]), combine(a[1], b[1]), combine(a[2], b[2]), combine(a[3], b[3])}};
+        FourFloats x, y;
+        std::memcpy(&x, &a, sizeof x);
+        std::memcpy(&y, &b, sizeof y);
+        const FourFloats combined = each_lane(x, y, combine);
+        Quad result;
+        std::memcpy(&result, &combined, sizeof result);
+        return result;
     }
 };
 
 inline Quad operator+(const Quad& a, const Quad& b) {
-    return Quad::each(a, b, [](float x, float y) { return x + y; });
+    return Quad::each(a, b, [](auto x, auto y) { return x + y; });
 }
 inline Quad operator-(const Quad& a, const Quad& b) {
-    return Quad::each(a, b, [](float x, float y) { return x - y; });
+    return Quad::each(a, b, [](auto x, auto y) { return x - y; });
 }
 inline Quad operator*(const Quad& a, const Quad& b) {
-    return Quad::each(a, b, [](float x, float y) { return x * y; });
+    return Quad::each(a, b, [](auto x, auto y) { return x * y; });
 }
 inline Quad operator/(const Quad& a, const Quad& b) {
-    return Quad::each(a, b, [](float x, float y) { return x / y; });
+    return Quad::each(a, b, [](auto x, auto y) { return x / y; });
 }
 inline Quad operator*(const Quad& a, float b) { return a * Quad::all(b); }
 inline Quad lesser(const Quad& a, const Quad& b) {
-    return Quad::each(a, b, [](float x, float y) { return x < y ? x : y; });
+    return Quad::each(a, b, [](auto x, auto y) { return x < y ? x : y; });
 }
 inline Quad greater(const Quad& a, const Quad& b) {
-    return Quad::each(a, b, [](float x, float y) { return x > y ? x : y; });
+    return Quad::each(a, b, [](auto x, auto y) { return x > y ? x : y; });
 }
 
 }  // namespace kalpick

@@ -22,17 +22,14 @@ const float* each(size_t places, Series& out, Value value) {
 void SSearch::weigh_bands(const Octave& octave, const Lead& p) {
     const History& history = octave.history;
     const auto rows = static_cast<size_t>(rows_);
-    for (size_t row = 0; row < rows; ++row) {
-        const BandRow& energy = history.row(origin_ / row_frames + static_cast<Frame>(row));
-        for (size_t lane = 0; lane < 2 * bands; ++lane)
-            band_sums_[row + 1][lane] = band_sums_[row][lane] + energy.lanes[lane];
-    }
+    const auto first = static_cast<size_t>(origin_ / row_frames);
+    octave.kernels().accumulate(history.rows(), History::row_mask, first, rows, band_sums_.data());
     std::array<double, bands> loudest{};
     const size_t width = std::min<size_t>(16, rows);
     for (size_t row = 0; row + width <= rows; row += 4) {
         for (size_t band = 0; band < bands; ++band) {
-            loudest[band] =
-                std::max(loudest[band], band_sums_[row + width][bands + band] - band_sums_[row][bands + band]);
+            loudest[band] = std::max(loudest[band],
+                                     band_sums_[row + width].lanes[bands + band] - band_sums_[row].lanes[bands + band]);
         }
     }
     std::array<float, bands> weights{};
@@ -49,17 +46,14 @@ void SSearch::weigh_bands(const Octave& octave, const Lead& p) {
         vertical_noise_ += weights[band] * p.noise.lanes[band];
     }
     for (float& weight : rise_weights_) weight /= total;
-    const Quad high{{weights[0], weights[1], weights[2], weights[3]}},
-        low{{weights[4], weights[5], weights[6], weights[7]}};
-    const auto weighed = [&](const float* e) {
-        const Quad sum = high * Quad{{e[0], e[1], e[2], e[3]}} + low * Quad{{e[4], e[5], e[6], e[7]}};
-        return ((sum[0] + sum[2]) + (sum[1] + sum[3])) / row_frames;
-    };
+    for (float& weight : weights) weight /= row_frames;
+    Series vertical;
+    octave.kernels().weigh(history.rows(), History::row_mask, first, rows, weights.data(), vertical.data(),
+                           horizontal_.data());
+    double horizontal_sum = 0, vertical_sum = 0;
     for (size_t row = 0; row < rows; ++row) {
-        const BandRow& energy = history.row(origin_ / row_frames + static_cast<Frame>(row));
-        horizontal_[row] = weighed(energy.lanes + bands);
-        horizontal_sums_[row + 1] = horizontal_sums_[row] + horizontal_[row];
-        vertical_sums_[row + 1] = vertical_sums_[row] + weighed(energy.lanes);
+        horizontal_sums_[row + 1] = horizontal_sum += horizontal_[row];
+        vertical_sums_[row + 1] = vertical_sum += vertical[row];
     }
 }
 
@@ -67,9 +61,14 @@ void SSearch::weigh_bands(const Octave& octave, const Lead& p) {
 void SSearch::lay_places(const Lead& p) {
     places_ = 0;
     const int last = std::min(rows_ - rows_after_last, static_cast<int>(s_reach / row_frames));
-    for (int row = first_row; row <= last;) {
+    Series scales;
+    for (int row = 0; row <= last; ++row) {
         const auto since = static_cast<float>(row * row_frames);
-        const float scale = within(std::max(std::min(p.period / 12, since / 48), std::sqrt(since / 150)), 0.75F, 4);
+        scales[static_cast<size_t>(row)] =
+            within(std::max(std::min(p.period / 12, since / 48), std::sqrt(since / 150)), 0.75F, 4);
+    }
+    for (int row = first_row; row <= last;) {
+        const float scale = scales[static_cast<size_t>(row)];
         row_of_[places_] = row;
         offsets_[places_] = static_cast<std::int32_t>(origin_ + row * row_frames - p.frame);
         scale_of_[places_++] = scale;
@@ -92,25 +91,14 @@ void SSearch::log_means(const Octave& octave, const Sums& sums, int first, int e
 
 // Each band's rise from twice `width` frames before a place to `width` after, summed where it is positive.
 void SSearch::band_rises(const Octave& octave, int width, Series& horizontal, Series& vertical) const {
+    std::array<kernels::RiseWindow, longest_series> windows;  // NOLINT(cppcoreguidelines-pro-type-member-init)
     for (size_t i = 0; i < places_; ++i) {
         const int rows = static_cast<int>(static_cast<float>(width) / row_frames * scale_of_[i]);
-        const int row = row_of_[i], low = std::max(row - 2 * rows, 0), high = std::min(row + rows, rows_);
-        const auto &first = band_sums_[static_cast<size_t>(low)], &here = band_sums_[static_cast<size_t>(row)];
-        const auto& last = band_sums_[static_cast<size_t>(high)];
-        const float lengths = static_cast<float>(row - low) / static_cast<float>(high - row);
-        BandRow ratios;
-        for (size_t lane = 0; lane < 2 * bands; ++lane) {
-            const float ratio = static_cast<float>(last[lane] - here[lane]) * lengths /
-                                (static_cast<float>(here[lane] - first[lane]) + energy_floor);
-            ratios.lanes[lane] = ratio > 1 ? ratio : 1.0F;
-        }
-        octave.kernels().logs(ratios.lanes, 2 * bands);
-        vertical[i] = horizontal[i] = 0.3F;
-        for (size_t band = 0; band < bands; ++band) {
-            vertical[i] += rise_weights_[band] * ratios.lanes[band];
-            horizontal[i] += rise_weights_[band] * ratios.lanes[bands + band];
-        }
+        windows[i] = {std::max(row_of_[i] - 2 * rows, 0), row_of_[i], std::min(row_of_[i] + rows, rows_)};
     }
+    octave.kernels().rises_at(band_sums_.data(), windows.data(), places_, rise_weights_.data(), vertical.data(),
+                              horizontal.data());
+    for (size_t i = 0; i < places_; ++i) vertical[i] += 0.3F, horizontal[i] += 0.3F;
     octave.kernels().logs(horizontal.data(), places_);
     octave.kernels().logs(vertical.data(), places_);
 }

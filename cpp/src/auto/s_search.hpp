@@ -48,7 +48,7 @@ private:
     std::array<std::int32_t, longest_series> row_of_{}, offsets_{};
     Series scale_of_{}, horizontal_{}, posterior_{};
     Sums horizontal_sums_{}, vertical_sums_{};
-    std::array<std::array<double, 2 * bands>, (s_reach + s_horizon) / row_frames + 2> band_sums_{};
+    std::array<kernels::BandSums, (s_reach + s_horizon) / row_frames + 2> band_sums_{};
     std::array<float, bands> rise_weights_{};
     float horizontal_noise_ = 0, vertical_noise_ = 0;
     int loudest_row_ = 0;

@@ -8,15 +8,15 @@ using std::size_t;
 // A candidate is a rise above this that is the steepest within so many frames either side.
 constexpr float least_rise = 0.5F;
 constexpr Frame candidate_spacing = 24;
-// A candidate whose first look is this far under the threshold cannot make it up.
-constexpr float hopeless = 7.0F;
+// A candidate whose first look, or glance, is this far under the threshold cannot make it up.
+constexpr float hopeless = 6.0F, hopeless_glance = 2.5F, lone_s_glance = 1.5F;
 // Two P are never closer.
 constexpr Frame least_p_spacing = 40;
 constexpr Frame near_rival = 100;
 // A lone S is sought only where the last event's hold has fallen under this.
 constexpr float faded = 0.25F;
 // With no P to vouch for it, an S must be this much likelier, in log odds.
-constexpr float lone_s_doubt = 1.2F;
+constexpr float lone_s_doubt = 0.6F;
 // A slower arrival within an event is another event if its log odds are this much higher.
 constexpr float outranking = 0.7F;
 constexpr float least_s_probability = 0.25F;
@@ -56,9 +56,12 @@ void Tracker::propose(const Octave& octave, Frame frame) {
         if (combined(history.rise(frame - away)) >= rise) return;
         if (frame + away + rise_frames <= history.frames() && combined(history.rise(frame + away)) > rise) return;
     }
-    Candidate& next = candidate(proposed_++);
+    Candidate& next = candidate(proposed_);
     next.frame = frame;
     next.rise = rise;
+    next.glance = glance(octave, next);
+    if (!(next.glance > std::min(least_log_odds_, 0.0F) - hopeless_glance)) return;
+    ++proposed_;
     next.period = period_at(history, frame, false);
     next.onset = time_p(octave, frame, next.period);
     next.first_look = first_look(octave, next);
@@ -74,20 +77,22 @@ float Tracker::rival_of(std::int64_t number) {
     return lead;
 }
 
-Context Tracker::context_of(const Octave& octave, Workbench& bench, const Candidate& own) const {
+Context Tracker::context_of(const Octave& octave, Workbench& bench, const Candidate& own, bool in_full) const {
     if (event_.open == 0) return {};
     const Frame onset = own.onset.frame;
     const float real = probability_of(event_.lead.log_odds);
     Context context;
     context.in_event = real / (1 + static_cast<float>(onset - event_.lead.frame) / 400);
 
-    const float passed = bench.search.run(octave, event_.lead, onset - step_frames).exists;
+    if (!in_full) return context;
     bench.search.run(octave, event_.lead, own.frame + horizon());
     const Frame reach = 32 + (onset - event_.lead.frame) / 16;
     context.is_its_s = real * bench.search.mass(onset - reach, onset + reach);
 
-    context.s_has_passed = real * passed;
-    context.s_is_to_come = real * (1 - passed) * bench.search.mass(onset + reach + 1, INT64_MAX);
+    context.s_is_to_come = real * bench.search.mass(onset + reach + 1, INT64_MAX);
+    // The S of a second event may outshine the first one's, which shows only when the search stops short.
+    if (context.s_is_to_come > 0.02F)
+        context.s_is_to_come *= 1 - bench.search.run(octave, event_.lead, onset - step_frames).exists;
     return context;
 }
 
@@ -97,11 +102,12 @@ void Tracker::judge(const Octave& octave, Workbench& bench, Arbiter& arbiter) {
     const Onset& onset = own.onset;
     if (own.first_look < std::min(least_log_odds_, 0.0F) - hopeless) return;
     if (event_.open != 0 && onset.frame < event_.lead.frame + least_p_spacing) return;
-    const Context context = context_of(octave, bench, own);
-    const float log_odds = (hasty_ ? hasty_verdict : verdict)(octave, own, rival_of(number), context);
+    Verdict verdict(octave, own, rival_of(number), hasty_);
+    const Context context =
+        context_of(octave, bench, own, verdict.alone() > least_log_odds_ - (octave.witness != nullptr ? 2 : 0));
+    const float log_odds = verdict.given(context);
     if (!(log_odds > least_log_odds_)) {
-        if (context.in_event < faded && context.is_its_s + context.s_is_to_come < faded)
-            seek_lone_s(octave, bench, arbiter, own);
+        if (context.in_event < faded) seek_lone_s(octave, bench, arbiter, own);
         return;
     }
     open_event(octave, bench, arbiter, lead_at(octave.history, onset.frame, own.period, log_odds), onset, onset.frame);
@@ -114,10 +120,16 @@ void Tracker::judge(const Octave& octave, Workbench& bench, Arbiter& arbiter) {
 void Tracker::seek_lone_s(const Octave& octave, Workbench& bench, Arbiter& arbiter, const Candidate& own) {
     const Frame buried = own.onset.frame - buried_p_lead;
     if (hasty_ || !octave.polarised || buried < rise_past || (event_.open != 0 && buried <= event_.lead.frame)) return;
+    if (own.glance < least_log_odds_ - lone_s_glance) return;
     Lead lead = lead_at(octave.history, buried, own.period, 0);
     const Octave unseen{octave.history, octave.weights, nullptr, octave.number, octave.polarised};
     const SSearch::Found s = bench.search.run(unseen, lead, own.frame + verdict_horizon - s_horizon);
     if (!(s.probability > least_s_probability)) return;
+    if (event_.open != 0) {
+        // It may be the S of the open event, or come before that.
+        bench.search.run(unseen, event_.lead, own.frame + verdict_horizon);
+        if (probability_of(event_.lead.log_odds) * bench.search.mass(buried, INT64_MAX) > faded) return;
+    }
     lead.log_odds = lone_s_verdict(octave, own, s) - lone_s_doubt;
     if (!(lead.log_odds > least_log_odds_)) return;
     Onset nominal;
@@ -147,7 +159,7 @@ void Tracker::close_event(const Octave& octave, Workbench& bench, Arbiter& arbit
     const SSearch::Found s = bench.search.run(octave, event_.lead, end);
     claims_[static_cast<size_t>(claimed_++) % claims_.size()] = {
         event_.lead.frame, std::min(claim_of(s).last, end - 48), event_.lead.log_odds};
-    const float score = s.probability * std::sqrt(probability_of(event_.lead.log_odds));
+    const float score = std::sqrt(s.probability * probability_of(event_.lead.log_odds));
     if (!(s.probability > least_s_probability && score > probability_of(least_log_odds_))) return;
     const float period = period_at(octave.history, s.frame, true);
     const Onset onset = time_s(octave, event_.lead.frame, s.frame, period, s.scale);
@@ -158,12 +170,13 @@ void Tracker::close_event(const Octave& octave, Workbench& bench, Arbiter& arbit
 
 bool Tracker::claims(const Octave& octave, Workbench& bench, Frame frame, Frame margin, float log_odds) const {
     const auto holds = [&](const Claim& claim) {
-        const bool same_arrival = std::abs(frame - claim.first) <= margin;
+        // A coarser octave may put the same onset well early, but hardly late.
+        const bool same_arrival = frame + 4 * margin >= claim.first && frame - margin <= claim.first;
         return same_arrival || (frame > claim.first && frame <= claim.last && log_odds < claim.log_odds + outranking);
     };
     const size_t held = std::min(static_cast<size_t>(claimed_), claims_.size());
     if (std::any_of(claims_.data(), claims_.data() + held, holds)) return true;
-    if (event_.open == 0 || event_.reported == 0 || frame + margin < event_.lead.frame) return false;
+    if (event_.open == 0 || event_.reported == 0 || frame + 4 * margin < event_.lead.frame) return false;
     return holds(claim_of({})) || holds(claim_of(bench.search.run(octave, event_.lead, frame + verdict_horizon)));
 }
 

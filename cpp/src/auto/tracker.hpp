@@ -60,7 +60,7 @@ private:
     void open_event(const Octave& octave, Workbench& bench, Arbiter& arbiter, const Lead& lead, const Onset& onset,
                     Frame arrival);
     float rival_of(std::int64_t number);
-    Context context_of(const Octave& octave, Workbench& bench, const Candidate& candidate) const;
+    Context context_of(const Octave& octave, Workbench& bench, const Candidate& candidate, bool in_full) const;
     void close_event(const Octave& octave, Workbench& bench, Arbiter& arbiter, Frame end);
     [[nodiscard]] Claim claim_of(const SSearch::Found& s) const;
 

@@ -74,15 +74,71 @@ void rises(const BandRow* energies, size_t mask, BandRow* sums, const float* wei
     }
 }
 
-void add_rows(const BandRow* rows, size_t count, BandRow& total) {
-    for (size_t lane = 0; lane < 2 * bands; lane += float_lanes) {
-        Floats even = load<Floats>(total.lanes + lane), odd{};
-        for (size_t row = 0; row + 1 < count; row += 2) {
-            even += load<Floats>(rows[row].lanes + lane);
-            odd += load<Floats>(rows[row + 1].lanes + lane);
+void means(const BandRow* ring, size_t mask, size_t first, size_t count, size_t windows, bool logarithm, BandRow* out) {
+    const Floats share = floats(1 / static_cast<float>(count * energy_frames));
+    for (size_t window = 0; window < windows; ++window, first += count) {
+        for (size_t lane = 0; lane < 2 * bands; lane += float_lanes) {
+            const auto row = [&](size_t index) { return load<Floats>(ring[(first + index) & mask].lanes + lane); };
+            Floats even = count % 2 == 1 ? row(count - 1) : Floats{}, odd{};
+            for (size_t index = 0; index + 1 < count; index += 2) even += row(index), odd += row(index + 1);
+            const Floats mean = fma(even + odd, share, floats(energy_floor));
+            store(out[window].lanes + lane, logarithm ? log(mean) : mean);
         }
-        if (count % 2 == 1) even += load<Floats>(rows[count - 1].lanes + lane);
-        store(total.lanes + lane, even + odd);
+    }
+}
+
+using Narrow = Vector<float, double_lanes>;
+
+void accumulate(const BandRow* ring, size_t mask, size_t first, size_t count, BandSums* sums) {
+    Doubles total[2 * bands / double_lanes]{};
+    for (size_t row = 0; row < count; ++row) {
+        for (size_t lane = 0; lane < 2 * bands; lane += double_lanes) {
+            total[lane / double_lanes] += convert<Doubles>(load<Narrow>(ring[(first + row) & mask].lanes + lane));
+            store(sums[row + 1].lanes + lane, total[lane / double_lanes]);
+        }
+    }
+}
+
+float weighed(const float* values, const float* weights) {
+    Bands total{};
+    for (size_t band = 0; band < bands; band += band_lanes)
+        total += load<Bands>(values + band) * load<Bands>(weights + band);
+    return sum<float>(total);
+}
+
+void weigh(const BandRow* ring, size_t mask, size_t first, size_t count, const float* weights, float* vertical,
+           float* horizontal) {
+    for (size_t row = 0; row < count; ++row) {
+        vertical[row] = weighed(ring[(first + row) & mask].lanes, weights);
+        horizontal[row] = weighed(ring[(first + row) & mask].lanes + bands, weights);
+    }
+}
+
+void rises_at(const BandSums* sums, const RiseWindow* windows, size_t count, const float* weights, float* vertical,
+              float* horizontal) {
+    // In batches of short loops, so that no step waits on the stores of the one before.
+    constexpr size_t batch = 32;
+    BandRow before[batch], after[batch];
+    for (size_t done = 0; done < count; done += batch) {
+        const size_t n = min(batch, count - done);
+        const RiseWindow* w = windows + done;
+        for (size_t i = 0; i < n; ++i) {
+            for (size_t lane = 0; lane < 2 * bands; lane += double_lanes) {
+                const auto at = [&](int row) { return load<Doubles>(sums[row].lanes + lane); };
+                store(before[i].lanes + lane, convert<Narrow>(at(w[i].middle) - at(w[i].first)));
+                store(after[i].lanes + lane, convert<Narrow>(at(w[i].end) - at(w[i].middle)));
+            }
+        }
+        for (size_t i = 0; i < n; ++i) {
+            const float lengths =
+                static_cast<float>(w[i].middle - w[i].first) / static_cast<float>(w[i].end - w[i].middle);
+            for (size_t lane = 0; lane < 2 * bands; lane += float_lanes) {
+                const Floats ratio = load<Floats>(after[i].lanes + lane) * lengths /
+                                     (load<Floats>(before[i].lanes + lane) + energy_floor);
+                store(after[i].lanes + lane, log(max(ratio, floats(1.0F))));
+            }
+        }
+        weigh(after, batch - 1, 0, n, weights, vertical + done, horizontal + done);
     }
 }
 
@@ -115,7 +171,8 @@ void exps(float* values, float shift, size_t count) {
 }  // namespace
 
 const BandKernels& band_kernels() {
-    static constexpr BandKernels table{{scan<1>, scan<3>}, rises, add_rows, logs, split, exps};
+    static constexpr BandKernels table{{scan<1>, scan<3>}, rises, means, accumulate, weigh,
+                                       rises_at,           logs,  split, exps};
     return table;
 }
 

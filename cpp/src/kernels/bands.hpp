@@ -22,6 +22,16 @@ struct alignas(64) BandRow {
     float lanes[2 * bands];
 };
 
+/// Running sums of rows, in double precision so that a quiet stretch after a loud one is not lost.
+struct alignas(64) BandSums {
+    double lanes[2 * bands];
+};
+
+/// Rows from `first` up to `middle` lie before a place, and those from there up to `end` after it.
+struct RiseWindow {
+    int first, middle, end;
+};
+
 /// Two equal resonators in series for each band: y = gain (x - x[-2]) + feedback y[-1] - damping y[-2].
 struct alignas(64) Resonators {
     float gain[bands], feedback[bands], damping[bands];
@@ -43,8 +53,17 @@ struct BandKernels {
     /// of 32 that this keeps. A step's rise is that of the 32 frames that end with it.
     void (*rises)(const BandRow* energies, std::size_t mask, BandRow* sums, const float* weights,
                   std::size_t first_step, std::size_t steps, Rise* rises);
-    /// total += rows[0] + ... + rows[count - 1]
-    void (*add_rows)(const BandRow* rows, std::size_t count, BandRow& total);
+    /// For each of `windows` runs of `count` rows from `first` in a ring: the mean energy a frame, or its logarithm.
+    void (*means)(const BandRow* ring, std::size_t mask, std::size_t first, std::size_t count, std::size_t windows,
+                  bool logarithm, BandRow* out);
+    /// For `count` rows from `first` in a ring: sums[i + 1] = sums[i] + row i.
+    void (*accumulate)(const BandRow* ring, std::size_t mask, std::size_t first, std::size_t count, BandSums* sums);
+    /// Likewise: the sum of each half of a row, under `weights` for eight bands.
+    void (*weigh)(const BandRow* ring, std::size_t mask, std::size_t first, std::size_t count, const float* weights,
+                  float* vertical, float* horizontal);
+    /// As `rises`, from the rows before each of `count` places to those after, with `weights` for eight bands.
+    void (*rises_at)(const BandSums* sums, const RiseWindow* windows, std::size_t count, const float* weights,
+                     float* vertical, float* horizontal);
     /// Natural logarithms in place, of `count` values rounded up to 16.
     void (*logs)(float* values, std::size_t count);
     /// The log-likelihood ratio of a rise in variance at each k from `first`, for `count` rounded up to 16.

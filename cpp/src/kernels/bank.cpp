@@ -38,7 +38,8 @@ float filter_members(const BankModel& model, BankGroup* groups, size_t group_cou
             const Floats h1 = Printed ? s * p11 : fma(s, p11, p13);
             const Floats h2 = Printed ? s * p12 : fma(s, p12, p23);
             const Floats h3 = Printed ? s * p13 : fma(s, p13, p33);
-            const Floats precision = 1.0F / fma(s, h1, Printed ? r : h3 + r);
+            const Floats evidence = inverse_sqrt(fma(s, h1, Printed ? r : h3 + r));
+            const Floats precision = evidence * evidence;
             const Floats e = fma(-s, x1, Printed ? z : z - x3);
             const Floats k1 = h1 * precision, k2 = h2 * precision, k3 = h3 * precision;
             store(g->x1 + lane, fma(k1, e, x1));
@@ -55,7 +56,7 @@ float filter_members(const BankModel& model, BankGroup* groups, size_t group_cou
 
             const Floats misfit = fma(e * e * half_in_bits, precision, get(g->absent));
             store(g->misfit + lane, misfit);
-            store(g->evidence + lane, get(g->absent) > 0.0F ? Floats{} : sqrt(precision));
+            store(g->evidence + lane, get(g->absent) > 0.0F ? Floats{} : evidence);
             best = min(best, misfit);
         }
     }

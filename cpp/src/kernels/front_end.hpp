@@ -14,6 +14,10 @@ struct Steps {
 struct FrontEndKernels {
     /// `count` is a multiple of 8, and samples[-1] is read.
     Steps (*steps)(const double* samples, std::size_t count);
+    /// Samples `stride` bytes apart, as doubles in both `to` and `copy`; missing ones as NaN. Indexed by SampleType.
+    void (*widen[4])(const char* from, std::ptrdiff_t stride, std::size_t count, double* to, double* copy);
+    /// (samples[k] - offset - drift k) gain, held within plus or minus `limit`.
+    void (*narrow)(const double* samples, double offset, double drift, double gain, float limit, int count, float* to);
 };
 
 KALPICK_DISPATCH(FrontEndKernels, front_end)

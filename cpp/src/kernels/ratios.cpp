@@ -18,6 +18,7 @@ void for_each_lane(size_t count, Step step) {
 bool squares(const double* samples, size_t count, double* energies) {
     Doubles total{};
     for_each_lane(count, [&](size_t i, auto lanes) {
+        prefetch(samples + i, 4096);
         lanes = load<decltype(lanes)>(samples + i);
         store(energies + i, lanes * lanes);
         total += lanes * lanes;
@@ -32,17 +33,22 @@ double window_sums(const double* block, const double* tails, size_t first, size_
     Doubles carried = doubles(carry);
     for (size_t i = start; i < last; i += double_lanes) {
         const Doubles within = running_sums<1>(load<Doubles>(block + i));
-        store(sums + (i - start), (within + carried) + load<Doubles>(tails + i + 1));
+        store(sums + (i - start), (within + carried) + load<Doubles>(tails + i));
         if (i + double_lanes <= last) carried += spread<double_lanes - 1>(within);
     }
     return load<double>(&carried);
 }
 
 void tail_sums(const double* block, size_t count, double* tails) {
+    static constexpr double ramp[widest_doubles] = {0, 1, 2, 3, 4, 5, 6, 7};
     Doubles carried{};
     for (size_t vector = (count + double_lanes - 1) / double_lanes; vector-- > 0;) {
-        const Doubles within = running_sums<-1>(load<Doubles>(block + vector * double_lanes));
-        store(tails + vector * double_lanes, within + carried);
+        const size_t first = vector * double_lanes;
+        Doubles values = load<Doubles>(block + first);
+        if (first + double_lanes > count)
+            values = load<Doubles>(ramp) < static_cast<double>(count - first) ? values : Doubles{};
+        const Doubles within = running_sums<-1>(values);
+        store(tails + first, shifted<-1>(within) + carried);
         carried += spread<0>(within);
     }
 }
@@ -50,6 +56,7 @@ void tail_sums(const double* block, size_t count, double* tails) {
 void quotients(const double* above, const double* below, double gain, double floor, size_t count, double* ratios) {
     for_each_lane(count, [&](size_t i, auto zero) {
         using V = decltype(zero);
+        prefetch(ratios + i, 4096);
         const V divisor = max(load<V>(below + i), broadcast<V>(floor));
         const V usable = divisor > zero ? divisor : broadcast<V>(HUGE_VAL);
         store(ratios + i, load<V>(above + i) / usable * gain);

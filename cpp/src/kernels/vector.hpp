@@ -161,6 +161,24 @@ inline Floats sqrt(Floats a) { return ::sqrtf(a); }
 inline Doubles sqrt(Doubles a) { return ::sqrt(a); }
 #endif
 
+/// 1 / sqrt(a), to rounding. Where the processor has an estimate, one Newton step on it beats the divider.
+inline Floats inverse_sqrt(Floats a) {
+#if defined(KALPICK_ISA_AVX512)
+    const Floats guess = _mm512_maskz_rsqrt14_ps(0xffff, a);
+    return fma(fma(-a * guess, guess, broadcast<Floats>(1.0F)), guess * 0.5F, guess);
+#else
+    return 1.0F / sqrt(a);
+#endif
+}
+
+/// Asks for memory that will soon be wanted. The address need not be valid.
+inline void prefetch([[maybe_unused]] const void* near, [[maybe_unused]] std::size_t bytes_on) {
+#if !defined(KALPICK_ISA_SCALAR)
+    __builtin_prefetch(reinterpret_cast<const void*>(reinterpret_cast<std::uintptr_t>(near) +
+                                                     bytes_on));  // NOLINT(performance-no-int-to-ptr)
+#endif
+}
+
 using Ints = Vector<std::int32_t, float_lanes>;
 
 inline Floats floats(float value) { return broadcast<Floats>(value); }

@@ -102,8 +102,8 @@ def group_traces(names: Sequence[str], layout: Layout, source: str) -> list[tupl
 
 
 def _column_orientation(name: str) -> str:
-    if re.fullmatch(r"(?:.*\.)?[A-Z]{2}[ZNE]", name.upper()):
-        return name[-1].upper()
+    if code := re.search(r"\b[BCDEFGHLS][HLNP]([ZNE])\b", name.upper()):
+        return code[1]
     words = [_COLUMN_WORDS.get(word, word) for word in re.split(r"[\W_]+", name.upper().replace("-", ""))]
     return next((word for word in words if word in ("Z", "N", "E")), "")
 

@@ -15,7 +15,7 @@ from kalpick.io.writers.tables import iso_time, nanoseconds
 from kalpick.records import Event, Notices, Pick
 
 # A P with this score would be reported alone. The window is derived from such picks.
-STRONG = 0.35
+STRONG = 0.4
 # The window is at most this many times the median S-P, or with no S this many periods.
 _MOST_S_DELAYS = 4.0
 _MOST_PERIODS = 50.0

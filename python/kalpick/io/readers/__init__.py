@@ -49,7 +49,7 @@ def read_file(path: Path, conventions: Conventions, rate_given: bool, notices: N
     except Exception as error:
         # Other people's parsers raise anything at all on a damaged file.
         cause = " ".join(str(error).split())[:200] or type(error).__name__
-        raise InputError(f"{name}: damaged, and could not be read ({cause}). Fetch or export it again.") from error
+        raise InputError(f"{name}: not a waveform file, or a damaged one ({cause}). Fetch it again.") from error
     for piece in pieces:
         piece.source = name
     return pieces

@@ -49,14 +49,22 @@ def _format_of(dascore: Any, source: Source) -> tuple[str, str]:
     raise UnknownFormatError(f"{source.name}: HDF5, but in no layout that DASCore knows. Save the array with NumPy.")
 
 
+def _scalar(dtype: Any, data: bytes) -> Any:
+    return np.frombuffer(data, dtype)[0]
+
+
 class _PlainDataOnly(pickle.Unpickler):
     def find_class(self, module: str, name: str) -> Any:
+        if (module.partition(".")[0], name) in (("numpy", "dtype"), ("numpy", "scalar")):
+            return np.dtype if name == "dtype" else _scalar
+        if (module, name) == ("_codecs", "encode"):
+            return str.encode
         raise pickle.UnpicklingError(f"{module}.{name} is not loaded from a file")
 
 
 @contextmanager
 def _no_unpickling() -> Iterator[None]:
-    """PyTables unpickles any attribute that looks like a pickle. While DASCore reads, it may not name code."""
+    """PyTables unpickles any attribute that looks like a pickle. While DASCore reads, one can give only plain data."""
     from io import BytesIO
     from types import SimpleNamespace
 

@@ -67,6 +67,9 @@ class Scanner:
         found, at, size, offset = [], 0, len(data), self.offset
         while size - at >= 64 or (not block and size - at >= 40):
             status = parse(first + at, size - at, slot, flags, 0)
+            if status < 0 and (mended := _with_whole_second(data[at : at + 64])) != data[at : at + 64]:
+                mended += data[at + 64 : at + (1 << 16)]
+                status = parse(ffi.from_buffer(mended), len(mended), slot, flags, 0)
             if status == 0 and (record := slot[0]).samplecnt <= _MOST_SAMPLES_A_BYTE * (length := record.reclen):
                 rate = 0.0 if record.encoding == _TEXT_ENCODING else record.samprate
                 header = text(record.sid), record.starttime, rate if rate >= 0 else -1 / rate, record.samplecnt
@@ -88,6 +91,15 @@ class Scanner:
             self.damage += size - at
             note_truncation(self._notices, self._name)
         return found
+
+
+def _with_whole_second(record: bytes) -> bytes:
+    """Some loggers write a second's fraction as 10,000 ten-thousandths, which libmseed refuses."""
+    if record[6:7] in b"DRQM" and record[28:30] in (b"\x27\x10", b"\x10\x27") and record[26] < 60:
+        is_big_endian = 1900 <= int.from_bytes(record[20:22], "big") <= 2100
+        if int.from_bytes(record[28:30], "big" if is_big_endian else "little") == 10000:
+            return record[:26] + bytes([record[26] + 1, 0, 0, 0]) + record[30:]
+    return record
 
 
 def continues(anchor: int, rate: float, count: int, start: int) -> bool:
@@ -168,7 +180,7 @@ def decode(records: bytes, count: int) -> NDArray[Any] | None:
 
 
 def decode_or_gap(record: bytes, count: int, name: str, notices: Notices) -> NDArray[Any]:
-    if (samples := decode(record, count)) is None:
+    if (samples := decode(_with_whole_second(record), count)) is None:
         notices.add("damaged record", name, "records that fail their checks were taken as gaps")
         return np.full(count, np.nan)
     return samples

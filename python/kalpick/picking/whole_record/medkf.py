@@ -120,7 +120,7 @@ def _peaks(run: Run, row: int, frequency: float, options: Options) -> list[_Peak
     for peak in peaks(y, max(run.threshold(options.threshold), 2.0) * level, _SPACING * period):
         # A peak in the coda of another is no arrival.
         past = y[max(0, peak - round(2 * _SPACING * period)) : max(0, peak - round(2 * period))]
-        if past.size and np.median(past) < y[peak] / 3:
+        if past.size and np.median(past) < y[peak] / 2:
             found.append(_Peak(_onset(y, ratio, int(peak), period), y[peak] / level, y[peak], frequency, row))
     return found
 
@@ -128,7 +128,9 @@ def _peaks(run: Run, row: int, frequency: float, options: Options) -> list[_Peak
 def _onset(y: Floats, ratio: Floats, peak: int, period: float) -> int:
     """Eq. 18 peaks wherever the amplitude leaves zero, so it is searched only just before the half-way point."""
     first = max(0, peak - round(_SPACING * period))
-    below = np.flatnonzero(y[first:peak] <= y[peak] / 2)
-    half_way = first + int(below[-1]) if below.size else first
+    # The amplitude ripples as it rises, so the point is its first crossing since it was last well below.
+    low = np.flatnonzero(y[first:peak] <= y[peak] / 3)
+    first += int(low[-1]) if low.size else int(np.argmin(y[first : peak + 1]))
+    half_way = first + max(int(np.argmax(y[first : peak + 1] > y[peak] / 2)) - 1, 0)
     start = max(0, half_way - max(2, round(period / 2)))
     return start + int(np.argmax(ratio[start : half_way + 1]))

@@ -38,9 +38,11 @@ def find(run: Run, options: Options) -> list[Arrival]:
     # A window of few samples would make the ratio of noise swing widely.
     short, long = options.windows(max(_SHORT_PERIODS / frequency, 32 / rate))
     usual = options.threshold or min(4.5, 0.66 * long / short)
-    ratio = ratios.sta_lta(run.filtered(run.samples[0], frequency), rate, short, long)
-    rise = np.diff(ratio, prepend=0)
-    rise[: round(long * rate)] = 0
+    if short * rate >= run.samples.shape[1]:
+        return []
+    x = run.filtered(run.samples[0], frequency)
+    primed = ratios._primed_sta_lta(x, round(short * rate), min(round(long * rate), 100 * x.size))
+    ratio, rise = primed[1:], np.diff(primed)
     reach, found = round(short * rate), []
     for peak in strongest(peaks(ratio, run.threshold(usual), 2 * reach), ratio, run.max_picks):
         first = max(peak - 2 * reach, 0)

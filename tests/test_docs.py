@@ -1,0 +1,49 @@
+"""Runs the manual's examples, each page in a folder of its own with the files that they speak of."""
+
+import re
+import shlex
+from pathlib import Path
+
+import numpy as np
+import obspy
+import pytest
+from records import base, kalpick_command, stream
+
+import kalpick
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+@pytest.fixture
+def files(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for folder in ("network", "sac", "sds"):
+        Path(folder).mkdir()
+    for number in range(3):
+        data = stream(base(3, 60, 20 + 0.3 * number, number), f"S{number}")
+        data.write(f"network/S{number}.mseed", "MSEED")
+        for trace in data:
+            trace.write(f"sac/{trace.id}.sac", "SAC")
+            trace.write(f"sds/{trace.id}.D.2024.061", "MSEED")
+    data.write("day.mseed", "MSEED")
+    rows = kalpick.synthetic.downhole_array().samples[:, ::-1].reshape(36, -1)
+    obspy.Stream([obspy.Trace(row.astype(np.float32), {"sampling_rate": 2000}) for row in rows]).write("well.su", "SU")
+    np.save("plate.npy", base(1, 60, 20))
+    Path("analyst.csv").write_text("station,phase,time\nS2,P,2024-03-01T00:00:20.6\n")
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_examples_run_and_links_lead_somewhere(page, files):
+    text, names = page.read_text(), {}
+    for language, code in re.findall(r"```(\w+)\n(.*?)```", text, re.S):
+        if language == "python":
+            exec(code, names)
+        elif language == "toml":
+            Path("site.toml").write_text(code)
+        for line in code.splitlines() if language == "sh" else ():
+            if line.startswith("kalpick ") and "--scheduler" not in line:
+                kalpick_command(*shlex.split(line, comments=True)[1:])
+    links = re.findall(r"\]\((?!http)([^)#]+)", text)
+    assert [link for link in links if not (page.parent / link).exists()] == []
