@@ -114,7 +114,7 @@ clean: ## Remove what was built
 .venv/pyvenv.cfg:
 	$(PYTHON) -m venv .venv
 	$(python) -m pip install --quiet 'pip>=25.1'
-	$(python) -m pip install --quiet --no-deps --editable . --config-settings wheel.cmake=false
+	$(python) -m pip install --quiet --no-deps --editable . -C wheel.cmake=false -C editable.mode=inplace
 
 project := import tomllib; project = tomllib.load(open("pyproject.toml", "rb"))["project"]
 listed_required := project["dependencies"]

@@ -15,7 +15,17 @@ from kalpick.picking.settings import Settings
 ROOT = Path(__file__).parents[1]
 MODULES = ["archive", "arma", "bank", "gather", "kalman", "medkf", "noise", "plot", "ratios", "synthetic", "wavelet"]
 MODULES += [
-    f"reference.{name}" for name in ["bank", "kalman", "medkf", "noise", "ratios", "numpy.bank", "numpy.medkf", "numpy.ratios"]
+    f"reference.{name}"
+    for name in [
+        "bank",
+        "kalman",
+        "medkf",
+        "noise",
+        "ratios",
+        "numpy.bank",
+        "numpy.medkf",
+        "numpy.ratios",
+    ]
 ]
 
 

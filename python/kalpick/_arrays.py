@@ -104,9 +104,15 @@ def whole(name: str, value: Any, least: int, most: float = math.inf) -> int:
 
 
 def pair(name: str, value: Any) -> tuple[float, float]:
-    if isinstance(value, str | bytes) or not np.iterable(value) or len(value := list(value)) != 2:
+    items = list(value) if np.iterable(value) and not isinstance(value, str | bytes) else []
+    if len(items) != 2:
         raise SettingError(f"{name} must be two numbers, not {value!r}.")
-    return number(name, value[0]), number(name, value[1])
+    return number(name, items[0]), number(name, items[1])
+
+
+def finite_runs(x: NDArray[Any]) -> list[slice]:
+    edges = np.flatnonzero(np.diff(np.isfinite(x), prepend=False, append=False)).tolist()
+    return list(map(slice, edges[::2], edges[1::2]))
 
 
 def optional_pair(name: str, value: Any) -> tuple[float, float]:

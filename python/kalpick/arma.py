@@ -156,7 +156,7 @@ def _most_likely_resonator(z: Floats) -> tuple[float, _core.kalman.StateSpace]:
     z = z[first : first + _FITTED_SAMPLES]
     frequency, power, floor = _spectral_peak(z)
     response = np.polyval(_resonance(frequency, _FIRST_DAMPING * frequency), np.exp(2j * np.pi * frequency))
-    start = np.log([frequency, _FIRST_DAMPING * frequency, max(power * abs(response) ** 2, 1e-20)])
+    start = np.log([frequency, _FIRST_DAMPING * frequency, max(float(power * np.abs(response) ** 2), 1e-20)])
     least, most = np.log([0.1 / z.size, 1e-5, 1e-20]), np.log([0.5, 3.0, 1e3])
 
     def model(logs: Floats) -> _core.kalman.StateSpace:

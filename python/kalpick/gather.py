@@ -177,7 +177,7 @@ def _period(gather: Floats, sampling_rate: float, period: float | None) -> int:
         return min(n, _arrays.window_samples("period", period, sampling_rate))
     power = uniform_filter1d(np.mean(np.abs(np.fft.rfft(gather)) ** 2, axis=(0, 1)), 3 + n // 256 | 1)
     # A period must fit in the record several times over.
-    return round(n / (6 + int(np.argmax(power[6:]))))
+    return round(int(n) / (6 + int(np.argmax(power[6:]))))
 
 
 def _response(gather: Floats, period: int, variant: str) -> Floats:

@@ -18,7 +18,7 @@ _HIGHEST_CORRELATION = 0.9999
 
 
 class Noise(NamedTuple):
-    """Noise whose autocorrelation is ``variance exp(-|lag| / time_constant)``. For many traces the fields are arrays."""
+    """Noise whose autocorrelation is ``variance exp(-|lag| / time_constant)``. Many traces give arrays."""
 
     variance: Any
     time_constant: Any = 0.0
@@ -66,7 +66,7 @@ def autocorrelation(x: ArrayLike, lags: int, *, remove_mean: bool = True) -> Flo
     n = samples.shape[-1]
     _arrays.require_samples(n, _arrays.whole("lags", lags, 0) + 1, f"{lags} lags")
     spectrum = np.fft.rfft(samples - remove_mean * samples.mean(axis=-1, keepdims=True), 2 * n)
-    return np.fft.irfft(np.abs(spectrum) ** 2)[..., : lags + 1] / n
+    return np.asarray(np.fft.irfft(np.abs(spectrum) ** 2)[..., : lags + 1] / n)
 
 
 def fit_autocorrelation(x: ArrayLike, sampling_rate: float) -> Noise:

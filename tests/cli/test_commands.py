@@ -110,7 +110,8 @@ def test_denoise_writes_what_can_be_picked_again(folder, extension):
     [
         "station,phase,time\nAAA,Pg,2024-03-01T00:00:20.05Z\nAAA,S,2024-03-01T00:00:23Z\nAAA,IAML,2024-03-01T00:00:24Z\n",
         "Picks of March\n\nNetwork;Station;Date;P time;S time\nXX;aaa;01.03.2024;00:00:20,05;00:00:23\n;;;;\n",
-        f"trace_id\tphase\ttime (s)\nXX.AAA..HHZ\tP\t{START.timestamp + 20.05}\nXX.AAA..HHN\tS\t{START.timestamp + 23}\n",
+        f"trace_id\tphase\ttime (s)\nXX.AAA..HHZ\tP\t{START.timestamp + 20.05}\n"
+        f"XX.AAA..HHN\tS\t{START.timestamp + 23}\n",
     ],
 )
 def test_compare(folder, reference):

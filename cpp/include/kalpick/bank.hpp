@@ -54,7 +54,7 @@ public:
     void transfer(StateArchive& archive);
 
 private:
-    struct State;
+    struct KALPICK_PRIVATE State;
     std::unique_ptr<State> state_;
 };
 

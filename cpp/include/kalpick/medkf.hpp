@@ -44,7 +44,7 @@ public:
     void push(const double* const* samples, std::size_t count, const MedkfOutput* outputs) noexcept;
 
 private:
-    struct State;
+    struct KALPICK_PRIVATE State;
     std::unique_ptr<State> state_;
 };
 

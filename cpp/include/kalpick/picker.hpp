@@ -168,7 +168,7 @@ public:
     static Picker restore(const std::uint8_t* checkpoint, std::size_t size);
 
     /// For the library's own bindings.
-    struct Parts;
+    struct KALPICK_PRIVATE Parts;
     Parts& parts() noexcept { return *parts_; }
 
 private:

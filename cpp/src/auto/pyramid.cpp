@@ -52,8 +52,8 @@ private:
         return (tracker.worst_delay(phase) + (octave > 0 ? halving_lag : 0)) << octave;
     }
 
-    bool is_mine(int octave, Frame onset, float period, float log_odds) override;
-    void report(int octave, const Onset& onset, const Onset* p, const Pick& pick) override;
+    bool is_mine(int number, Frame onset, float period, float log_odds) override;
+    void report(int number, const Onset& onset, const Onset* p, const Pick& pick) override;
     void assign_lanes();
 
     [[nodiscard]] int coarsest() const { return static_cast<int>(histories_.size()) - 1; }

@@ -19,7 +19,7 @@ constexpr float faded = 0.25F;
 constexpr float lone_s_doubt = 0.6F;
 // A slower arrival within an event is another event if its log odds are this much higher.
 constexpr float outranking = 0.7F;
-constexpr float least_s_probability = 0.25F;
+constexpr float least_s_probability = 0.3F;
 
 Lead lead_at(const History& history, Frame onset, float period, float log_odds) {
     return {history.level_before(onset - step_frames, 400), onset, period, log_odds};

@@ -56,11 +56,11 @@ private:
     }
     void propose(const Octave& octave, Frame frame);
     void judge(const Octave& octave, Workbench& bench, Arbiter& arbiter);
-    void seek_lone_s(const Octave& octave, Workbench& bench, Arbiter& arbiter, const Candidate& candidate);
+    void seek_lone_s(const Octave& octave, Workbench& bench, Arbiter& arbiter, const Candidate& own);
     void open_event(const Octave& octave, Workbench& bench, Arbiter& arbiter, const Lead& lead, const Onset& onset,
                     Frame arrival);
     float rival_of(std::int64_t number);
-    Context context_of(const Octave& octave, Workbench& bench, const Candidate& candidate, bool in_full) const;
+    Context context_of(const Octave& octave, Workbench& bench, const Candidate& own, bool in_full) const;
     void close_event(const Octave& octave, Workbench& bench, Arbiter& arbiter, Frame end);
     [[nodiscard]] Claim claim_of(const SSearch::Found& s) const;
 

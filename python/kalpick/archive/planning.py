@@ -94,7 +94,7 @@ def contents_by_reading(root: Path, layout: Layout, file: File) -> Contents:
             if is_companion(path, error) or isinstance(error, NoWaveformError)
             else {"days": {}, "problem": str(error)}
         )
-    days = defaultdict(set)
+    days: dict[str, set[tuple[int, int]]] = defaultdict(set)
     for recording in recordings:
         trace_id = recording.sensor.trace_ids[0]
         alone = not recording.spans_files

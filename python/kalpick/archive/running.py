@@ -54,7 +54,8 @@ def run(
     merge
         Also write the one big picks.csv, beside the files for each day.
     scheduler
-        The address of a Dask scheduler, whose workers see `root` at the same path. By default `jobs` processes run here.
+        The address of a Dask scheduler, whose workers see `root` at the same path.
+        By default `jobs` processes run here.
     progress
         Is told how many pieces are done, and of how many.
     **settings
@@ -95,7 +96,8 @@ def run(
         wanted = [task for task in tasks if not store.has(task)]
         for done, (task, result) in enumerate(workers.map(partial(pick_piece, top, chosen, identity), wanted), 1):
             if result is None:
-                cause = f"{task.sensor} on {planning.date_of(task.day)}: its worker died each time. Check its files and the memory."
+                piece = f"{task.sensor} on {planning.date_of(task.day)}"
+                cause = f"{piece}: its worker died each time. Check its files and the memory."
                 report.problems[f"{task.sensor} {planning.date_of(task.day)}", "failed"] = cause
             else:
                 store.put(task, result)

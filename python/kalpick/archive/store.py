@@ -13,7 +13,7 @@ from kalpick.io.pickfiles.ours import parse_lines
 from kalpick.io.writers import whole_file, write_picks
 from kalpick.io.writers.tables import nanoseconds
 from kalpick.io.writers.whole import TEXT, output_errors
-from kalpick.records import OutputError, SettingError
+from kalpick.records import OutputError, Pick, SettingError
 
 MERGED = "picks.csv"
 _LOCK = ".lock"
@@ -65,7 +65,7 @@ class Store:
             if path.exists() and stamp.exists() and stamp.read_text() == made_of:
                 return
             stamp.unlink(missing_ok=True)
-            picks = []
+            picks: list[Pick] = []
             for task in tasks:
                 with self._piece(task).open(**TEXT) as file:
                     picks += parse_lines(file, self._piece(task))

@@ -135,7 +135,8 @@ def archive(
             root, output, start=start, end=end, merge=not no_merge, scheduler=scheduler, progress=progress, **settings
         )
     console.say(
-        f"{summary.picks:,} picks in {summary.pieces:,} pieces, {summary.picked:,} of them picked now; see {output / 'report.json'}"
+        f"{summary.picks:,} picks in {summary.pieces:,} pieces, {summary.picked:,} of them picked now; "
+        f"see {output / 'report.json'}"
     )
     console.conclude(summary.notices)
 

@@ -54,7 +54,7 @@ def _as_floats(segment: Segment) -> Segment:
 
 def _denoise_in_place(segment: Segment, denoiser: Callable[[Floats, float], Floats], notices: Notices) -> None:
     for trace_id, row in zip(segment.sensor.trace_ids, segment.samples, strict=True):
-        for run in np.ma.clump_unmasked(np.ma.masked_invalid(row)):
+        for run in _arrays.finite_runs(row):
             if run.stop - run.start < _FEWEST_SAMPLES:
                 notices.add("too short", trace_id, f"stretches under {_FEWEST_SAMPLES} samples were left as they were")
             else:
@@ -65,7 +65,8 @@ def _stacked(name: str, segments: list[Segment], neighbours: int | None) -> list
     alike = len({(one.samples.shape, one.sampling_rate) for one in segments}) == 1
     if len(segments) < 2 or not alike or not all(np.isfinite(one.samples).all() for one in segments):
         raise InputError(
-            f"{name}: stacking needs a gather of two or more sensors, of one length and rate, with no gaps. Use another method."
+            f"{name}: stacking needs a gather of two or more sensors, of one length and rate, with no gaps. "
+            "Use another method."
         )
     signals = gather.separate(
         np.array([one.samples for one in segments]), segments[0].sampling_rate, neighbours=neighbours

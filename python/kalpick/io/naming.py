@@ -57,7 +57,8 @@ def group_channels(trace_ids: Iterable[str], layout: Layout) -> Iterator[Sensor 
         order = None if layout.components == 1 else orientation_order(members, layout.channels)
         if order is None and len(members) > 1 and layout.components != 1:
             yield InputError(
-                f"{', '.join(members.values())}: the codes do not say which is vertical. Name Z, N and E in that order, "
+                f"{', '.join(members.values())}: the codes do not say which is vertical. "
+                "Name Z, N and E in that order, "
                 f"as in --channels {','.join(list(members)[:3])}, or pick each alone with --components 1."
             )
             continue

@@ -116,13 +116,16 @@ def detect(
 
 def given_picks(data: Any, settings: Settings, *, needs_waveforms: bool) -> Iterable[Pick] | None:
     """The picks in order of time, if that is what the input holds. A run folder's are streamed."""
-    items = [data] if isinstance(data, str | os.PathLike) else data if isinstance(data, Sequence) else [None]
+    items: Sequence[Any] = (
+        [data] if isinstance(data, str | os.PathLike) else data if isinstance(data, Sequence) else [None]
+    )
     paths = [Path(item) for item in items if isinstance(item, str | os.PathLike) and holds_picks(Path(item))]
     if not paths and not all(isinstance(item, Pick) for item in items):
         return None
     if needs_waveforms or 0 < len(paths) < len(items):
         raise SettingError(
-            f"{paths[0] if paths else 'The input'} holds picks, so there are no waveforms to go with it. Pass the waveforms alone."
+            f"{paths[0] if paths else 'The input'} holds picks, so there are no waveforms to go with it. "
+            "Pass the waveforms alone."
         )
     picks: Iterable[Pick]
     if len(paths) == 1 and paths[0].is_dir():

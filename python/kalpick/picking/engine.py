@@ -71,7 +71,7 @@ def as_pick(found: tuple[Any, ...], sensor: Sensor, origin: int, source: str) ->
         *found[7:12],
         _POLARITIES[found[6]],
         source,
-    )  # type: ignore[call-arg, arg-type]
+    )  # type: ignore[call-arg]
 
 
 class Engine:

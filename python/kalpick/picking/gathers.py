@@ -70,8 +70,10 @@ def _corrected(segments: list[Segment], picks: list[list[Pick]], settings: Setti
     length = max(lead + segment.frames for lead, segment in zip(leads, segments, strict=True))
     samples = np.zeros((len(segments), len(segments[0].samples), length))
     for row, lead, segment in zip(samples, leads, segments, strict=True):
-        known = np.ma.masked_invalid(np.where(segment.samples == np.iinfo(np.int32).min, np.nan, segment.samples))
-        row[:, lead : lead + segment.frames] = np.ma.filled(known - np.ma.median(known, axis=1)[:, None], 0.0)
+        for component, x in zip(row, segment.samples, strict=True):
+            known = np.flatnonzero(np.isfinite(x) & (x != np.iinfo(np.int32).min))
+            if known.size:
+                component[lead + known] = x[known] - np.median(x[known])
 
     def frame_of(pick: Pick) -> float:
         return (nanoseconds(pick.time) - start) * rate / 1e9

@@ -7,7 +7,8 @@ import numpy as np
 from kalpick._arrays import Floats
 from kalpick.gather import _window
 
-# A trend is fitted through this many picks nearest to a trace, or more in a dense gather, and is not carried further than this many traces.
+# A trend is fitted through this many picks nearest to a trace, or more in a dense gather,
+# and is not carried further than this many traces.
 _TREND_PICKS = 7
 _TREND_REACH = 8
 # Waveforms are compared with those of so many neighbours either side.

@@ -72,7 +72,7 @@ class Picker:
         `time` is that of its first sample. It re-anchors the clock; a jump is a gap, and samples that overlap earlier
         ones are dropped. NaN and masked samples are missing.
         """
-        samples = np.atleast_2d(for_core(chunk if np.ma.isMaskedArray(chunk) else _arrays.real_array(chunk, "chunk")))  # type: ignore[arg-type]
+        samples = np.atleast_2d(for_core(chunk if np.ma.isMaskedArray(chunk) else _arrays.real_array(chunk, "chunk")))
         if samples.ndim != 2 or len(samples) != (components := len(self._sensor.trace_ids)):
             raise InputError(f"chunk has the shape {np.shape(chunk)}, but must be ({len(self._sensor.trace_ids)}, n).")
         start = None if time is None else as_nanoseconds(time)

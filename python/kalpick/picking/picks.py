@@ -118,7 +118,8 @@ def read_picks(path: PathLike, *, start: Any = None, end: Any = None) -> Picks:
     start, end : time, optional
         Keep the picks from `start` up to, but not at, `end`. In a run folder only those days are opened.
     """
-    return Picks(stream_picks(Path(path), *(None if time is None else as_time(time) for time in (start, end))))
+    first, last = (None if time is None else as_time(time) for time in (start, end))
+    return Picks(stream_picks(Path(path), first, last))
 
 
 def as_time(time: Any) -> np.datetime64:

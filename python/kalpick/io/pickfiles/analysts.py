@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -68,13 +69,14 @@ def table_picks(path: Path, conventions: Conventions) -> Iterator[Pick]:
         for row, time in zip(timed, found, strict=True):
             own = {key: unguard(row.cells[index]) for key, index in columns.items()}
             if phase := phase_of(own["phase"]) if role == "time" else role:
-                numbers = {
+                fields: dict[str, Any] = {
                     key: cells.number(name, row.line, row.cells[columns[key]], decimal)
                     for key in own
                     if PICK_COLUMNS.get(key) is float
                 }
-                texts = {key: own[key] for key in ("polarity", "source") if key in own}
-                yield Pick(*_names(name, row, own), phase, np.datetime64(time, "ns"), **numbers, **texts)  # type: ignore[arg-type]
+                fields |= {key: own[key] for key in ("polarity", "source") if key in own}
+                station, trace_id = _names(name, row, own)
+                yield Pick(station, trace_id, phase, np.datetime64(time, "ns"), **fields)
 
 
 def _header(name: str, lines: list[tuple[int, str]]) -> tuple[Row, dict[str, int], str]:

@@ -46,7 +46,8 @@ def parse_lines(lines: Iterable[str], path: Path) -> Iterator[Pick]:
 def _from_fields(row: Mapping[str, Any]) -> Pick:
     fields = {name: value for name, value in row.items() if name in PICK_COLUMNS and value is not None}
     time = fields["time"]
-    return Pick(**fields | {"time": np.datetime64(parse_time(time) if isinstance(time, str) else time, "ns")})
+    fields["time"] = np.datetime64(parse_time(time) if isinstance(time, str) else time, "ns")
+    return Pick(**fields)
 
 
 def json_picks(path: Path) -> Iterator[Pick]:
@@ -100,12 +101,13 @@ def nonlinloc_picks(path: Path) -> Iterator[Pick]:
             minute = parse_time(f"{words[6]}T{words[7][:-2] or 0}:{words[7][-2:]}")
             error, amplitude, period = (float(words[at]) if float(words[at]) > 0 else math.nan for at in (10, 12, 13))
             time = np.datetime64(minute + round(1e9 * float(words[8])), "ns")
-            known = {"uncertainty": error, "amplitude": amplitude, "frequency": 1 / period}
             yield Pick(
                 station,
                 f"{station}.{words[2].strip('?')}",
                 phase_of(words[4]),
                 time,
                 polarity=polarities.get(words[5].lower(), ""),
-                **known,
-            )  # type: ignore[arg-type]
+                uncertainty=error,
+                amplitude=amplitude,
+                frequency=1 / period,
+            )

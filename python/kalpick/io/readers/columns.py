@@ -78,7 +78,8 @@ def _check_commas(name: str, table: Table, decimal: str | None) -> None:
     ):
         row = table.rows[0]
         raise InputError(
-            f"{name}, line {row.line}: {','.join(row.cells)} could be one number or two. Pass --decimal , or --decimal ."
+            f"{name}, line {row.line}: {','.join(row.cells)} could be one number or two. "
+            "Pass --decimal , or --decimal ."
         )
 
 
@@ -104,15 +105,14 @@ def _clock(
         if any(times.has_date(table.rows[0].cells[index]) for index in stamped):
             return int(stamps[0]), (stamps - stamps[0]) / 1e9
         return None, (stamps - stamps[0]) % times.DAY / 1e9
-    index = (
-        named[0] if named else next((index for index in list(columns)[:2] if _is_unnamed_clock(columns[index])), None)
-    )
-    if index is None or len(columns) == 1:
+    clocks = named or [index for index in list(columns)[:2] if _is_unnamed_clock(columns[index])]
+    if not clocks or len(columns) == 1:
         return None, None
-    values, unit = columns.pop(index), cells.unit_of(table.header[index])
+    values, unit = columns.pop(clocks[0]), cells.unit_of(table.header[clocks[0]])
     if unit is None and np.median(np.diff(values)) >= 1 and not source.rate_given:
         raise InputError(
-            f"{source.name}: its times step by {np.median(np.diff(values)):g} and have no unit. Name the column `time (ms)` or the like, or pass --sampling-rate HZ."
+            f"{source.name}: its times step by {np.median(np.diff(values)):g} and have no unit. "
+            "Name the column `time (ms)` or the like, or pass --sampling-rate HZ."
         )
     if not np.isfinite(values).all():
         raise InputError(

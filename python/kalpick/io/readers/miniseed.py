@@ -122,7 +122,7 @@ def read(source: Source, notices: Notices) -> Iterator[Piece]:
                 if (
                     run is None
                     or run[1] != rate
-                    or not (start - run[0] == run[2] * 1e9 / rate or continues(*run[:3], start))
+                    or not (start - run[0] == run[2] * 1e9 / rate or continues(run[0], rate, run[2], start))
                 ):
                     run = growing[identifier] = [start, rate, 0, None, None]
                 if run[3] is None or run[3].count >= PIECE_SAMPLES:

@@ -84,7 +84,8 @@ def decimal_mark(name: str, rows: Sequence[Row], delimiter: str, given: str | No
             doubtful = doubtful or (mark == "," and (row.line, cell))
     if doubtful and delimiter != ";":
         raise InputError(
-            f"{name}, line {doubtful[0]}: {doubtful[1]} could be a decimal or thousands. Pass --decimal , or --decimal ."
+            f"{name}, line {doubtful[0]}: {doubtful[1]} could be a decimal or thousands. "
+            "Pass --decimal , or --decimal ."
         )
     return "," if doubtful else "."
 

@@ -85,7 +85,8 @@ def find_table(name: str, text: str, decimal: str | None, notices: Notices) -> T
             note_truncation(notices, name)
         elif row.line < data[-1].line and row.cells not in heading:
             raise InputError(
-                f"{name}, line {row.line}: {delimiter.join(row.cells)[:60]!r} is not a row of {len(valued)} numbers. Mend it."
+                f"{name}, line {row.line}: {delimiter.join(row.cells)[:60]!r} "
+                f"is not a row of {len(valued)} numbers. Mend it."
             )
 
     above = [

@@ -7,6 +7,7 @@ from typing import IO, Any
 import numpy as np
 from numpy.typing import NDArray
 
+from kalpick._arrays import finite_runs
 from kalpick.io.writers.quakeml import seed_codes
 from kalpick.io.writers.tables import iso_time
 from kalpick.io.writers.whole import check_writable, whole_file
@@ -28,7 +29,7 @@ def channel_runs(segments: Iterable[Segment]) -> Iterator[tuple[str, int, float,
     """Each channel's stretches that have no missing sample: id, start, rate and samples."""
     for segment in segments:
         for trace_id, row in zip(segment.sensor.trace_ids, segment.samples, strict=True):
-            for run in np.ma.clump_unmasked(np.ma.masked_invalid(row)):
+            for run in finite_runs(row):
                 yield trace_id, segment.time_of(run.start), segment.sampling_rate, row[run]
 
 

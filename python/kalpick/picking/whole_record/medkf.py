@@ -29,7 +29,7 @@ class Options:
     after: float | None = None
     amplitude_power: float = 1.0
     ratio_power: float = 3.0
-    threshold: float = 4.5
+    threshold: float = 4.0
     """Of the filter's amplitude, over its root mean square on noise."""
 
     def __post_init__(self) -> None:
@@ -41,7 +41,8 @@ class Options:
         for name in ("p_frequency", "s_frequency"):
             if (getattr(self, name) or 0) > sampling_rate / 2:
                 raise SettingError(
-                    f"{name} ({getattr(self, name):g} Hz) must be at most the Nyquist frequency, {sampling_rate / 2:g} Hz."
+                    f"{name} ({getattr(self, name):g} Hz) must be at most "
+                    f"the Nyquist frequency, {sampling_rate / 2:g} Hz."
                 )
         one = 1 / sampling_rate
         ratios.modified_sta_lta(

@@ -90,9 +90,8 @@ def noise_level(x: Floats, period: float) -> Floats:
     blocks = max(1, int(x.size / max(_NOISE_PERIODS * period, 1000)))
     width = x.size // blocks
     levels = np.median(np.abs(x[: blocks * width]).reshape(blocks, width), axis=1) / _NORMAL_MEDIAN
-    return np.interp(
-        np.arange(x.size), (np.arange(blocks) + 0.5) * width, np.maximum(levels, 1e-9 * np.abs(x).max() + 1e-30)
-    )
+    levels = np.maximum(levels, 1e-9 * np.abs(x).max() + 1e-30)
+    return np.asarray(np.interp(np.arange(x.size), (np.arange(blocks) + 0.5) * width, levels))
 
 
 def peaks(response: Floats, threshold: float, spacing: float) -> NDArray[np.intp]:

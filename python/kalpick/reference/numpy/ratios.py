@@ -14,7 +14,7 @@ def sta_lta(x: ArrayLike, sampling_rate: float, short: float = 0.5, long: float 
     m, n = round(short * sampling_rate), round(long * sampling_rate)
     sums = _cumulative_energy(x)
     ratios = np.zeros(np.shape(x))
-    if n <= ratios.shape[-1]:
+    if n < sums.shape[-1]:
         ratios[..., n - 1 :] = _quotient(
             (sums[..., n:] - sums[..., n - m : -m]) * (n / m), sums[..., n:] - sums[..., :-n]
         )
