@@ -23,12 +23,11 @@ _FEWEST_SAMPLES = 32
 def denoise(
     name: str, output: Path, method: str, frequency: float | None, neighbours: int | None, settings: Settings
 ) -> None:
-    def by_medkf(x: Floats, rate: float) -> Floats:
-        hertz = Run(x[None], rate, None, None, None).dominant_frequency(x) if frequency is None else frequency
-        fitted = noise.fit(x, rate)
-        return np.asarray(medkf.run(x, rate, hertz, noise=fitted).wavelet + fitted.mean) if fitted.variance else x
-
-    denoisers = {"arma": lambda x, _: arma.denoise(x), "wavelet": lambda x, _: wavelet.denoise(x), "medkf": by_medkf}
+    denoisers = {
+        "arma": lambda x, _: arma.denoise(x),
+        "wavelet": lambda x, _: wavelet.denoise(x),
+        "medkf": lambda x, rate: by_medkf(x, rate, frequency),
+    }
     _arrays.choice("method", method, [*denoisers, "stack"])
     check_waveform_output(output)
     failures = Failures(Notices())
@@ -44,6 +43,12 @@ def denoise(
                 progress(done, len(segments))
     write_waveforms(segments, output)
     console.conclude(failures.notices)
+
+
+def by_medkf(x: Floats, rate: float, frequency: float | None = None) -> Floats:
+    hertz = Run(x[None], rate, None, None, None).dominant_frequency(x) if frequency is None else frequency
+    fitted = noise.fit(x, rate)
+    return np.asarray(medkf.run(x, rate, hertz, noise=fitted).wavelet + fitted.mean) if fitted.variance else x
 
 
 def _as_floats(segment: Segment) -> Segment:
