@@ -19,7 +19,7 @@ cpp_files = $(shell find cpp -name '*.[ch]' -o -name '*.[ch]pp')
 .DELETE_ON_ERROR:
 .NOTPARALLEL:
 .PHONY: help environment build demo test test-cpp test-python lint lint-python lint-cpp format sanitize \
-	sanitize-threads fuzz test-arm rivals bench papers accuracy weights clean
+	sanitize-threads fuzz test-arm test-pyocto soak rivals bench papers accuracy weights clean
 
 help: ## List the targets
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "%-16s %s\n", $$1, $$2 }' Makefile
@@ -91,6 +91,18 @@ fuzz: $(call needs,build) ## Fuzz the checkpoint parser; needs Clang
 
 test-arm: $(call needs,build) ## Cross-compile for aarch64 and run the C++ tests under qemu-user
 	$(call tested_in,arm,--toolchain $(CURDIR)/cmake/aarch64.cmake -DCMAKE_CXX_FLAGS=-Werror)
+
+# PyOcto pins an old NumPy, so it lives apart.
+build/pyocto/pyvenv.cfg:
+	$(PYTHON) -m venv build/pyocto
+	build/pyocto/bin/python -m pip install --quiet pyocto
+
+test-pyocto: build $(call needs,extras test) build/pyocto/pyvenv.cfg ## Have PyOcto associate our picks
+	KALPICK_PYOCTO=$(CURDIR)/build/pyocto/bin/python $(python) -m pytest tests/io/test_writers.py -k pyocto
+
+soak: $(BUILD)/build.ninja ## Run the filters for a thousand million samples
+	cmake --build $(BUILD) --target test_filters
+	$(BUILD)/test_filters long
 
 rivals: $(call needs,rivals) ## Install PhaseNet, which `make bench` then times too
 
