@@ -180,7 +180,7 @@ void Pyramid::report(int number, const Onset& onset, const Onset* p, const Pick&
 Frame Pyramid::final_until() const {
     Frame until = histories_[0].frames();
     for (size_t i = 0; i < trackers_.size(); ++i)
-        until = std::min(until, trackers_[i].final_until() << (finest_ + static_cast<int>(i)));
+        until = std::min(until, trackers_[i].final_until() * (Frame{1} << (finest_ + static_cast<int>(i))));
     return until;
 }
 
