@@ -8,6 +8,7 @@ using std::size_t;
 // A candidate is a rise above this that is the steepest within so many frames either side.
 constexpr float least_rise = 0.5F;
 constexpr Frame candidate_spacing = 24;
+constexpr Frame window_edge = 5;
 // A candidate whose first look, or glance, is this far under the threshold cannot make it up.
 constexpr float hopeless = 6.0F, hopeless_glance = 2.5F, lone_s_glance = 1.5F;
 // Two P are never closer.
@@ -61,9 +62,11 @@ void Tracker::propose(const Octave& octave, Frame frame) {
     next.rise = rise;
     next.glance = glance(octave, next);
     if (!(next.glance > std::min(least_log_odds_, 0.0F) - hopeless_glance)) return;
-    ++proposed_;
     next.period = period_at(history, frame, false);
     next.onset = time_p(octave, frame, next.period);
+    // An onset pressed against the end of its window belongs to an arrival beyond it, which has its own candidate.
+    if (next.onset.frame >= frame + onset_late - window_edge) return;
+    ++proposed_;
     next.first_look = first_look(octave, next);
 }
 
