@@ -102,11 +102,55 @@ py::tuple split(const std::vector<float>& energies, float floor_share) {
                           Contiguous<float>(static_cast<py::ssize_t>(n), exponentials.data()));
 }
 
+// The vertical's and the horizontals' weighted sum of each row, and their rise in each window.
+py::tuple weigh(const std::vector<std::array<float, 2 * bands>>& energies, const std::array<float, bands>& weights,
+                const std::vector<std::array<int, 3>>& edges) {
+    const std::size_t n = energies.size();
+    std::vector<BandRow> rows(n);
+    for (std::size_t row = 0; row < n; ++row) std::copy(energies[row].begin(), energies[row].end(), rows[row].lanes);
+    std::vector<kernels::RiseWindow> windows;
+    for (const auto& [first, middle, end] : edges) {
+        if (first < 0 || middle <= first || end <= middle || static_cast<std::size_t>(end) > n)
+            throw std::invalid_argument("A window's edges must rise, and lie within the rows.");
+        windows.push_back({first, middle, end});
+    }
+    const History history(false, 1);
+    std::vector<kernels::BandSums> sums(n + 1);
+    std::array<std::vector<float>, 2> totals, rises;
+    totals.fill(std::vector<float>(n));
+    rises.fill(std::vector<float>(windows.size()));
+    history.kernels().weigh(rows.data(), SIZE_MAX, 0, n, weights.data(), totals[0].data(), totals[1].data());
+    history.kernels().accumulate(rows.data(), SIZE_MAX, 0, n, sums.data());
+    history.kernels().rises_at(sums.data(), windows.data(), windows.size(), weights.data(), rises[0].data(),
+                               rises[1].data());
+    return py::make_tuple(totals, rises);
+}
+
+template <class T, SampleType type>
+std::vector<double> widen(const py::array_t<T>& x) {
+    std::vector<double> wide(static_cast<std::size_t>(x.shape(0))), copy(wide.size());
+    kernels::front_end().widen[static_cast<std::size_t>(type)](reinterpret_cast<const char*>(x.data()), x.strides(0),
+                                                               wide.size(), wide.data(), copy.data());
+    return wide;
+}
+
+std::vector<float> narrow(const std::vector<double>& x, double offset, double drift, double gain, float limit) {
+    std::vector<float> narrowed(x.size());
+    kernels::front_end().narrow(x.data(), offset, drift, gain, limit, static_cast<int>(x.size()), narrowed.data());
+    return narrowed;
+}
+
 const Topic topic("inspection", [](py::module_& inspection) {
     inspection.def("terms", &all_terms);
     inspection.def("trace", &trace);
     inspection.def("scan", &scan);
     inspection.def("split", &split);
+    inspection.def("weigh", &weigh);
+    inspection.def("widen", &widen<std::int16_t, SampleType::int16>);
+    inspection.def("widen", &widen<std::int32_t, SampleType::int32>);
+    inspection.def("widen", &widen<float, SampleType::float32>);
+    inspection.def("widen", &widen<double, SampleType::float64>);
+    inspection.def("narrow", &narrow);
     inspection.def("steps", [](const std::vector<double>& x) {
         if (x.size() % 8 != 1) throw std::invalid_argument("x must hold a multiple of 8 steps.");
         const kernels::Steps steps = kernels::front_end().steps(x.data() + 1, x.size() - 1);

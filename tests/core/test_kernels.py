@@ -125,6 +125,27 @@ def test_the_default_pickers_kernels_match_the_reference(instruction_set):
     assert _core.inspection.steps(X[:65].tolist()) == pytest.approx(_auto.steps(X[:65].tolist()))
 
 
+def test_the_s_searchs_kernels_match_the_reference(instruction_set):
+    random = np.random.default_rng(3)
+    rows = random.lognormal(0, 2, (90, 16)).tolist()
+    windows = [sorted(random.choice(91, 3, replace=False).tolist()) for _ in range(70)]
+    totals, rises = _core.inspection.weigh(rows, _auto.WEIGHTS, windows)
+    assert_allclose(np.transpose(totals), [_auto.weighed(row) for row in rows], rtol=1e-5)
+    assert_allclose(np.transpose(rises), [_auto.rise_at(rows, *window) for window in windows], atol=1e-4)
+
+
+@pytest.mark.parametrize("stride", [1, 3, -2])
+@pytest.mark.parametrize(
+    ("dtype", "odd"),
+    [("i2", [-(2**15)]), ("i4", [-(2**31), 2**31 - 1]), ("f4", [np.inf, np.nan]), ("f8", [1e200, -np.inf, -(2**31)])],
+)
+def test_conversions_match_the_reference(instruction_set, dtype, odd, stride):
+    x = np.tile(np.array([*odd, *X[:18]], dtype=dtype), 7)[::stride]
+    assert_array_equal(_core.inspection.widen(x), _auto.widened(x.tolist()))
+    arguments = X[:101:stride].tolist(), 30.0, 0.01, 0.5, 1.5
+    assert_allclose(_core.inspection.narrow(*arguments), _auto.narrowed(*arguments), rtol=1e-6)
+
+
 BLOCKS = {
     "sta_lta": lambda x, **how: ratios.sta_lta(x, RATE, 0.003, 0.04, **how),
     "mer": lambda x, **how: ratios.mer(x, RATE, 0.01, **how),

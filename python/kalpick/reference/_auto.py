@@ -42,8 +42,7 @@ def rises(rows: Sequence[Sequence[float]]) -> list[list[float]]:
         after, before = log_energy(rows[row : row + 8]), log_energy(rows[row - 32 : row])
         recent = log_energy(rows[row - 16 : row])
         before = [min(long, short + math.log(1.25)) for long, short in zip(before, recent, strict=True)]
-        weighted = [WEIGHTS[lane % 8] * max(after[lane] - before[lane], 0) for lane in range(16)]
-        found.append([sum(weighted[:8]), sum(weighted[8:])])
+        found.append(weighed([max(a - b, 0) for a, b in zip(after, before, strict=True)]))
     return found
 
 
@@ -67,3 +66,23 @@ def steps(x: Sequence[float]) -> tuple[float, float]:
     """The sum and the largest of the absolute steps."""
     sizes = [abs(b - a) for a, b in pairwise(x)]
     return sum(sizes), max(sizes)
+
+
+def weighed(row: Sequence[float]) -> list[float]:
+    """The weighted sum over the vertical's bands, and over the horizontals'."""
+    return [sum(weight * value for weight, value in zip(WEIGHTS, half, strict=True)) for half in (row[:8], row[8:])]
+
+
+def rise_at(rows: Sequence[Sequence[float]], first: int, middle: int, end: int) -> list[float]:
+    """From the rows before `middle` to those after, in the bands that rise."""
+    before, after = log_energy(rows[first:middle]), log_energy(rows[middle:end])
+    return weighed([max(a - b, 0) for a, b in zip(after, before, strict=True)])
+
+
+def widened(x: Sequence[float]) -> list[float]:
+    """Missing and absurd samples become NaN."""
+    return [value if value != -(2**31) and abs(value) <= 1e150 else math.nan for value in x]
+
+
+def narrowed(x: Sequence[float], offset: float, drift: float, gain: float, limit: float) -> list[float]:
+    return [max(min((value - offset - drift * k) * gain, limit), -limit) for k, value in enumerate(x)]
