@@ -17,6 +17,8 @@ _PASSES = 4
 # In periods: how far a pick may lie from the trend and be kept.
 _TOLERANCE = 0.25
 _LEAST_LIKENESS = 0.5
+# Energy this many times the noise's is an arrival, whatever the neighbours say.
+_UNMISTAKABLE = 100.0
 # A phase that fewer of the sensors picked is not followed.
 _LEAST_SHARE = 0.2
 
@@ -39,7 +41,10 @@ def arrivals(samples: Floats, options: list[list[Option]], period: float) -> dic
         agreeing = np.abs(times - _trend(times))[np.isfinite(times)] <= period
         # The S of one-component gathers is often a mixture of later waves, with no move-out to follow.
         if phase == "P" or (agreeing.mean() > 0.7 and (samples.shape[1] > 1 or agreeing.size > 0.5 * len(times))):
-            times = _refined(samples, times, period)
+            refined = _refined(samples, times, period)
+            times = (
+                np.where(_already_begun(samples, times, refined, period), times, refined) if phase == "P" else refined
+            )
             found[phase] = np.where(times < after, np.nan, times)
     return found
 
@@ -85,6 +90,19 @@ def _refined(samples: Floats, times: Floats, period: float) -> Floats:
             [_voted(samples, trusted, index, times[index], trend[index], period) for index in range(len(times))]
         )
     return times
+
+
+def _already_begun(samples: Floats, own: Floats, refined: Floats, period: float) -> Floats:
+    """Where a trace is loud from its own pick on, well before the trend: as at the apex, next to the source."""
+    begun = np.zeros(len(own), dtype=bool)
+    for index in np.flatnonzero((refined - own > _TOLERANCE * period) & (own > period)):
+        first = round(own[index])
+        noise = samples[index, :, max(first - round(4 * period), 0) : first]
+        start = samples[index, :, first : first + max(2, round(_TOLERANCE * period))] - noise.mean(
+            axis=1, keepdims=True
+        )
+        begun[index] = np.mean(start**2) > _UNMISTAKABLE * noise.var(axis=1).mean()
+    return begun
 
 
 def _voted(samples: Floats, trusted: Floats, index: int, own: float, expected: float, period: float) -> float:
