@@ -24,6 +24,9 @@ class Outline:
 
     def __init__(self, segment: Segment) -> None:
         self.sensor = segment.sensor
+        self.sources = {segment.source}
+        self.has_namesake = False
+        """Files with no channel codes give their sensors the same names, so then only the source tells them apart."""
         self.start = segment.start
         self.end = segment.end
         self.interval = 1 / segment.sampling_rate
@@ -35,6 +38,7 @@ class Outline:
         self.high = self.low
 
     def add(self, segment: Segment, columns: int = _COLUMNS) -> None:
+        self.sources.add(segment.source)
         self.end = max(self.end, segment.end)
         self.interval = max(self.interval, 1 / segment.sampling_rate)
         step = max(1, segment.frames // (4 * columns), int(self.width * segment.sampling_rate / 2))
@@ -45,6 +49,10 @@ class Outline:
         self.high = np.append(self.high, _extreme(np.fmax, segment.samples, firsts), axis=1)
         while self.times.size > 2 * columns:
             self._widen()
+
+    def clashes_with(self, segment: Segment) -> bool:
+        overlap = min(self.end, segment.end) - max(self.start, segment.start)
+        return segment.source not in self.sources and overlap > 1e9 * self.interval
 
     def _widen(self) -> None:
         self.width = 2 * max(self.width, self.interval)
@@ -67,13 +75,17 @@ def _extreme(which: np.ufunc, values: NDArray[Any], firsts: NDArray[np.intp]) ->
 
 def outlines_of(segments: Iterable[Segment]) -> list[Outline]:
     """One for each sensor, in the order in which they came."""
-    outlines: dict[Sensor, Outline] = {}
-    for segment in segments:
-        if segment.frames:
-            if segment.sensor not in outlines:
-                outlines[segment.sensor] = Outline(segment)
-            outlines[segment.sensor].add(segment, min(_COLUMNS, max(_FEWEST_COLUMNS, _ALL_COLUMNS // len(outlines))))
-    return list(outlines.values())
+    outlines: list[Outline] = []
+    latest: dict[Sensor, Outline] = {}
+    for segment in (segment for segment in segments if segment.frames):
+        known = latest.get(segment.sensor)
+        if known is None or known.clashes_with(segment):
+            outlines.append(Outline(segment))
+            latest[segment.sensor] = outlines[-1]
+            if known is not None:
+                known.has_namesake = outlines[-1].has_namesake = True
+        latest[segment.sensor].add(segment, min(_COLUMNS, max(_FEWEST_COLUMNS, _ALL_COLUMNS // len(outlines))))
+    return outlines
 
 
 def middle(low: Floats, high: Floats) -> Floats:

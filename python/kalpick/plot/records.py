@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Iterator, Sequence
+from pathlib import Path
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -41,8 +42,15 @@ class CloseUps:
                 if pick.trace_id in segment.sensor.trace_ids:
                     time, reach = nanoseconds(pick.time), round(1e9 * _reach(pick, segment.sampling_rate))
                     if (part := segment.between(time - reach, time + reach)).frames:
-                        self._outlines.setdefault(pick, Outline(part)).add(part)
+                        self._keep(pick, part)
             yield segment
+
+    def _keep(self, pick: Pick, part: Segment) -> None:
+        known = self._outlines.get(pick)
+        if known is None or (known.clashes_with(part) and part.source == pick.source):
+            known = self._outlines[pick] = Outline(part)
+        if not known.clashes_with(part):
+            known.add(part)
 
     def found(self) -> list[tuple[Pick, Outline]]:
         return [(pick, self._outlines[pick]) for pick in self._picks if pick in self._outlines]
@@ -56,7 +64,8 @@ def _reach(pick: Pick, sampling_rate: float) -> float:
 
 def picks_on(outline: Outline, picks: Iterable[Pick]) -> list[Pick]:
     start, end = np.datetime64(outline.start, "ns"), np.datetime64(outline.end, "ns")
-    return [pick for pick in picks if pick.trace_id in outline.sensor.trace_ids and start <= pick.time <= end]
+    own = [pick for pick in picks if pick.trace_id in outline.sensor.trace_ids and start <= pick.time <= end]
+    return [pick for pick in own if pick.source in outline.sources] if outline.has_namesake else own
 
 
 def draw_record(
@@ -88,7 +97,10 @@ def draw_channels(rows: Sequence[Axes], outline: Outline, picks: Sequence[Pick],
     times, low, high = outline.curves(origin)
     for component, axes in enumerate(rows):
         style.draw_trace(axes, times, low[component], high[component], thinned=outline.width > 0)
-        axes.set_ylabel(style.plain(outline.sensor.trace_ids[component]), fontsize=8.5)
+        name = outline.sensor.trace_ids[component]
+        if outline.has_namesake:
+            name = f"{Path(min(outline.sources)).name}\n{name}"
+        axes.set_ylabel(style.plain(name), fontsize=8.5)
         axes.margins(y=0.15)
         mark_picks(axes, picks, origin)
 
