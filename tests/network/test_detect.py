@@ -1,4 +1,5 @@
 import csv
+import dataclasses
 
 import numpy as np
 import obspy
@@ -73,3 +74,35 @@ def test_the_bank_also_records_its_amplitude(tmp_path):
     (event,) = kalpick.detect(network(), method="bank", cut=tmp_path, cut_window=(3, 3))
     amplitude = obspy.read(tmp_path / f"{event.event_id}.amplitude.mseed")[0].data
     assert amplitude[300:].max() > 5 * amplitude[:250].mean()
+
+
+def test_weak_picks_that_coincide_by_chance_make_no_events():
+    (model,) = (pick for pick in kalpick.pick(stream(base(3, 120, 40))) if pick.phase == "P")
+    random, picks = np.random.default_rng(0), []
+    real = 30 + 60 * np.arange(10) + random.uniform(0, 20, 10)
+    for n in range(5):
+        arrivals = [(time, 0.35) for time in real + 0.05 * n]
+        arrivals += zip(random.uniform(0, 660, 300), random.uniform(0.1, 0.3, 300), strict=True)
+        picks += [
+            dataclasses.replace(
+                model,
+                station=f"XX.S{n}.",
+                trace_id=f"XX.S{n}..HHZ",
+                time=model.time + np.timedelta64(round(1e3 * time), "ms"),
+                offset=time,
+                score=score,
+            )
+            for time, score in arrivals
+        ]
+    events = kalpick.detect(sorted(picks, key=lambda pick: pick.time), coincidence_window=0.5)
+    found = np.array([event.picks[0].offset for event in events])
+    assert all(np.abs(found - time).min() < 0.5 for time in real)
+    assert len(found) <= 15
+
+
+def test_files_with_no_channel_codes_are_drawn_apart(tmp_path):
+    paths = [tmp_path / f"ch{n}.npy" for n in range(2)]
+    for n, path in enumerate(paths):
+        np.save(path, base(1, 120, 40 + 20 * n, n))
+    figure = kalpick.plot.record(paths, kalpick.pick(paths, 100.0), sampling_rate=100.0)
+    assert [axes.get_ylabel().split()[0] for axes in figure.axes[:2]] == ["ch0.npy", "ch1.npy"]

@@ -5,7 +5,7 @@ import math
 from bisect import bisect_left, bisect_right
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from statistics import median
 
 import numpy as np
@@ -26,6 +26,8 @@ _ROOM, _SHARE = 1.5, 0.9
 _MOST_S_PERIODS = 1200
 # Onsets within this share of a period are one instant.
 _INSTANT = 0.1
+# Of the events that need weak votes, about this share may be chance. To count those, stations slide so many windows.
+_CHANCE_SHARE, _SLIDE = 0.2, 20
 # Picks are grouped in batches of about this many, cut where they are sparse.
 _BATCH = 20_000
 
@@ -72,7 +74,7 @@ def find_events(
     """`picks` are in order of time, and `stations` is how many have any. It holds only a batch of them at once."""
     reach, last_id = round(1e9 * window), ""
     for batch in _batches(_votes(picks), reach):
-        for votes in _groups(batch, min_stations, reach):
+        for votes in _beyond_chance(batch, min_stations, reach):
             if _is_glitch(votes, stations):
                 notices.add("glitch", "the network", "pulses at one instant on every station were taken for no event")
                 continue
@@ -115,6 +117,36 @@ def _batches(votes: Iterable[_Vote], reach: int) -> Iterator[list[_Vote]]:
     yield batch
 
 
+def _beyond_chance(votes: list[_Vote], min_stations: int, reach: int) -> list[list[_Vote]]:
+    """Enough strong votes make an event. Other groups must outweigh most that remain with the stations slid apart."""
+
+    def is_sure(group: list[_Vote]) -> bool:
+        return sum(vote.weight >= STRONG for vote in group) >= min_stations
+
+    def doubtful_weights(groups: list[list[_Vote]]) -> list[float]:
+        return sorted(_weight(group) for group in groups if not is_sure(group))
+
+    groups = _groups(votes, min_stations, reach)
+    found = doubtful_weights(groups)
+    if not found:
+        return groups
+    slides = {station: _SLIDE * reach * rank for rank, station in enumerate(sorted({vote.station for vote in votes}))}
+    # Without their S, which has not moved with them.
+    slid = [replace(vote, time=vote.time + slides[vote.station], s=None) for vote in votes]
+    chance = doubtful_weights(_groups(sorted(slid, key=lambda vote: vote.time), min_stations, reach))
+    enough = (
+        weight
+        for lighter, weight in enumerate(found)
+        if len(chance) - bisect_left(chance, weight) <= _CHANCE_SHARE * (len(found) - lighter)
+    )
+    least = next(enough, math.inf)
+    return [group for group in groups if is_sure(group) or _weight(group) >= least]
+
+
+def _weight(group: Iterable[_Vote]) -> float:
+    return sum(vote.weight for vote in group)
+
+
 def _groups(votes: list[_Vote], min_stations: int, reach: int) -> list[list[_Vote]]:
     """The heaviest window is taken first, so that a stray pick just before an event cannot split it."""
     times, free = [vote.time for vote in votes], [True] * len(votes)
@@ -124,7 +156,7 @@ def _groups(votes: list[_Vote], min_stations: int, reach: int) -> list[list[_Vot
         for vote in (votes[index] for index in span if free[index]):
             if vote.station not in best or vote.weight > best[vote.station].weight:
                 best[vote.station] = vote
-        return -sum(vote.weight for vote in best.values()), first, span, list(best.values())
+        return -_weight(best.values()), first, span, list(best.values())
 
     heap = [weigh(first)[:2] for first in range(len(votes))]
     heapq.heapify(heap)
