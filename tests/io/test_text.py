@@ -41,6 +41,9 @@ FORMS = {
 }
 
 
+FORMS["dashes for units"] = FORMS["clean"].replace("\n", "\n-,-,-,-\n", 1)
+
+
 @pytest.mark.parametrize("form", FORMS)
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
 def test_text_as_people_save_it(tmp_path, form, encoding):
@@ -56,8 +59,9 @@ def test_text_as_people_save_it(tmp_path, form, encoding):
         (table("time,Z,N,E", time=stamp("01/02/2024 12:00:{}")), "--day-first"),
         ("\n".join(comma(value) for value in X[0]), "--decimal"),
         (FORMS["clean"].replace("\n10.00,", "\n10.00,oops"), "line 1002"),
+        (FORMS["clean"].replace("\n0.00,", "\nabout 0.00,"), "line 2"),
     ],
-    ids=["no rate", "no unit", "day or month", "commas", "a bad cell"],
+    ids=["no rate", "no unit", "day or month", "commas", "a bad cell", "a bad first row"],
 )
 def test_ambiguous_text_names_the_flag_that_settles_it(tmp_path, text, words):
     (tmp_path / "a.csv").write_text(text)

@@ -77,6 +77,10 @@ def find_table(name: str, text: str, decimal: str | None, notices: Notices) -> T
     for passed, index in enumerate(others):
         data_after = len(rows) - index - (len(others) - passed)
         first = index + 1 if index - first <= min(_LONGEST_NUMERIC_PREAMBLE, data_after - 1) else first
+    if 0 < first < len(rows) and set(rows[first].cells) == {"-"}:
+        first += 1  # A row of units, where none has any.
+    elif first > 1 and _is_damaged_data(rows[first - 1], shape):
+        first -= 1
     data, heading = [row for row in rows[first:] if is_data(row)], [row.cells for row in rows[:first]]
     if len(data) < 2:
         raise UnknownFormatError(f"{name}: text, but with no columns of numbers. See docs/files.md for the formats.")
@@ -100,6 +104,15 @@ def find_table(name: str, text: str, decimal: str | None, notices: Notices) -> T
         [Row(row.line, [row.cells[index] for index in valued]) for row in data] if not all(shape) else data,
         delimiter,
         "\n".join(line for _, line in above),
+    )
+
+
+def _is_damaged_data(row: Row, shape: tuple[bool, ...]) -> bool:
+    """A first row with one bad cell, which would otherwise pass for the header."""
+    bad = [cell for cell in row.cells if not _is_value(cell)]
+    fractions = [cell for cell in row.cells if is_number(cell) and not cell.lstrip("+-").isdigit()]
+    return (
+        len(row.cells) == len(shape) and len(bad) == 1 and bool(fractions) and bool(re.search(r"\d[.,]\d|^#", bad[0]))
     )
 
 
