@@ -114,15 +114,14 @@ py::tuple weigh(const std::vector<std::array<float, 2 * bands>>& energies, const
             throw std::invalid_argument("A window's edges must rise, and lie within the rows.");
         windows.push_back({first, middle, end});
     }
-    const History history(false, 1);
+    const kernels::BandKernels& band = kernels::band_kernels();
     std::vector<kernels::BandSums> sums(n + 1);
     std::array<std::vector<float>, 2> totals, rises;
     totals.fill(std::vector<float>(n));
     rises.fill(std::vector<float>(windows.size()));
-    history.kernels().weigh(rows.data(), SIZE_MAX, 0, n, weights.data(), totals[0].data(), totals[1].data());
-    history.kernels().accumulate(rows.data(), SIZE_MAX, 0, n, sums.data());
-    history.kernels().rises_at(sums.data(), windows.data(), windows.size(), weights.data(), rises[0].data(),
-                               rises[1].data());
+    band.weigh(rows.data(), SIZE_MAX, 0, n, weights.data(), totals[0].data(), totals[1].data());
+    band.accumulate(rows.data(), SIZE_MAX, 0, n, sums.data());
+    band.rises_at(sums.data(), windows.data(), windows.size(), weights.data(), rises[0].data(), rises[1].data());
     return py::make_tuple(totals, rises);
 }
 

@@ -58,8 +58,12 @@ void FrontEnd::commit(size_t frames, RunSink& sink, Notices& notices) {
     for (size_t c = 0; c < components_; ++c) notices.constant_runs += padding_[c].mark(intake(c), block_);
     for (size_t c = 0; c < components_; ++c) {
         const bool is_empty = std::all_of(at_head(c) - 1, at_head(c) + block_, [](double x) { return std::isnan(x); });
-        if (is_empty) usual_step_[c] = 0;
-        (is_empty ? empty : whole) |= is_empty || mend(c, notices) ? 1U << c : 0U;
+        if (is_empty) {
+            usual_step_[c] = 0;
+            empty |= 1U << c;
+        } else if (mend(c, notices)) {
+            whole |= 1U << c;
+        }
     }
 
     ptrdiff_t first = 0;

@@ -75,7 +75,7 @@ Pick Describer::describe(const Octave& octave, const Onset& onset, float period,
     Pick pick;
     pick.phase = phase;
     pick.component = static_cast<int>(lane);
-    pick.polarity = onset.polarity;
+    pick.polarity = static_cast<int>(onset.polarity);
     pick.amplitude = swing[lane];
     pick.snr = 10 * std::log10((after[lane] + energy_floor) / (before[lane] + energy_floor));
     pick.frequency = frequency_of(history, onset.frame, end, lane, period);

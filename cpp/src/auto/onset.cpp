@@ -188,7 +188,6 @@ public:
         for (size_t k = 0; k < count_; ++k) {
             const float distance = std::abs(static_cast<float>(k) - place);
             onset.spread += posterior[k] * std::min(distance, 24.0F);
-            onset.sharpness += distance <= 5 ? posterior[k] : 0;
         }
         return onset;
     }

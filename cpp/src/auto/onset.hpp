@@ -10,12 +10,11 @@ constexpr Frame onset_early = 56, onset_late = 40, onset_horizon = 96;
 
 struct Onset {
     Frame frame = 0;
-    float fraction = 0;   ///< Of a frame, to add.
-    float spread = 0;     ///< The posterior's mean distance from it, in frames.
-    float sharpness = 0;  ///< The posterior's mass close to it.
+    float fraction = 0;  ///< Of a frame, to add.
+    float spread = 0;    ///< The posterior's mean distance from it, in frames.
     /// ln(1 + the best likelihood ratio) of the change in all components, and in the whitened vertical.
     float change = 0, white_change = 0;
-    std::int32_t polarity = 0;
+    std::int64_t polarity = 0;  ///< Wide, so that no padding goes into a checkpoint.
 };
 
 /// The dominant period, in frames, of what arrives at a frame: on the vertical, or on the horizontals.

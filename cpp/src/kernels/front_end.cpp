@@ -24,11 +24,9 @@ void widen(const char* __restrict from, std::ptrdiff_t stride, std::size_t count
         const double known = value == INT32_MIN ? NAN : value;
         return abs(value) <= 1e150 ? known : NAN;
     };
+    // The first branch is the second with a stride that the compiler can vectorise.
     if (stride == sizeof(T)) {
         for (std::size_t byte = 0; byte < count * sizeof(T); byte += 64) prefetch(from + byte, 1024);
-    }
-    // The first loop is the second with a stride that the compiler can vectorise.
-    if (stride == sizeof(T)) {
         for (std::size_t k = 0; k < count; ++k) to[k] = copy[k] = one(from + k * sizeof(T));
     } else {
         for (std::size_t k = 0; k < count; ++k) to[k] = copy[k] = one(from + static_cast<std::ptrdiff_t>(k) * stride);
