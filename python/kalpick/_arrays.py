@@ -17,6 +17,8 @@ Options = TypeVar("Options")
 LARGEST_SAMPLE = 1e150
 # No setting, and no header, may ask for more at once.
 MOST_BYTES = 4 << 30
+# The median size of a normal variable, in standard deviations.
+NORMAL_MEDIAN = 0.6745
 
 
 def real_array(x: ArrayLike, name: str = "x") -> NDArray[Any]:
@@ -108,6 +110,11 @@ def pair(name: str, value: Any) -> tuple[float, float]:
     if len(items) != 2:
         raise SettingError(f"{name} must be two numbers, not {value!r}.")
     return number(name, items[0]), number(name, items[1])
+
+
+def is_known(x: NDArray[Any]) -> NDArray[np.bool_]:
+    """False where a sample is missing: not finite, or the least 32-bit integer, which is how digitisers mark one."""
+    return np.asarray(np.isfinite(x) & (x != np.iinfo(np.int32).min))
 
 
 def finite_runs(x: NDArray[Any]) -> list[slice]:

@@ -107,5 +107,5 @@ def _shaped(ratios: Floats | None, samples: NDArray[Any]) -> Floats:
 
 def _primed_sta_lta(x: Floats, short: int, long: int) -> Floats:
     """From one sample before the first, as if noise of the median size had gone before. Windows are in samples."""
-    level = np.median(np.abs(x), axis=-1, keepdims=True) / 0.6745
+    level = np.median(np.abs(x), axis=-1, keepdims=True) / _arrays.NORMAL_MEDIAN
     return sta_lta(np.concatenate([np.repeat(level, long, axis=-1), x], axis=-1), 1.0, short, long)[..., long - 1 :]

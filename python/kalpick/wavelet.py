@@ -11,9 +11,6 @@ from kalpick.records import SettingError
 
 __all__ = ["denoise"]
 
-# The median absolute value of a standard normal variable.
-_NORMAL_MEDIAN = 0.6745
-
 
 def denoise(
     x: ArrayLike, *, wavelet: str = "db4", level: int = 6, rule: str = "soft", threshold: float | None = None
@@ -44,7 +41,9 @@ def denoise(
         return samples.copy()
     smooth, *details = pywt.wavedec(samples.copy(), wavelet, level=level)
     if threshold is None:
-        limit = math.sqrt(2 * math.log(n)) / _NORMAL_MEDIAN * np.median(np.abs(details[-1]), axis=-1, keepdims=True)
+        limit = (
+            math.sqrt(2 * math.log(n)) / _arrays.NORMAL_MEDIAN * np.median(np.abs(details[-1]), axis=-1, keepdims=True)
+        )
     else:
         limit = _arrays.positive("threshold", threshold)
 

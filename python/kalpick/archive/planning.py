@@ -68,16 +68,16 @@ def _day_of(year: str, day: str) -> int:
     return (datetime.date(max(int(year), 1), 1, 1) - datetime.date(1970, 1, 1)).days + int(day) - 1
 
 
+def _is_wanted(trace_id: str, layout: Layout) -> bool:
+    return naming.is_selected(trace_id, layout.select) if layout.select else naming.is_seismic(trace_id)
+
+
 def contents_by_name(file: File, layout: Layout) -> Contents | None:
     """What an SDS file holds, without opening it; None for any other file."""
     if (found := _SDS_NAME.fullmatch(file.name.rpartition("/")[2])) is None:
         return None
     trace_id, day = found[1], _day_of(found[3], found[4])
-    wanted = (
-        found[2] == "D"
-        and naming.is_selected(trace_id, layout.select)
-        and (bool(layout.select) or naming.is_seismic(trace_id))
-    )
+    wanted = found[2] == "D" and _is_wanted(trace_id, layout)
     return {"days": {naming.split_channel(trace_id)[0]: [[day, day]]} if wanted else {}, "spills": True}
 
 
@@ -98,7 +98,7 @@ def contents_by_reading(root: Path, layout: Layout, file: File) -> Contents:
     for recording in recordings:
         trace_id = recording.sensor.trace_ids[0]
         alone = not recording.spans_files
-        if alone or (naming.is_selected(trace_id, layout.select) and (layout.select or naming.is_seismic(trace_id))):
+        if alone or _is_wanted(trace_id, layout):
             sensor = f"/{file.name}" if alone else naming.split_channel(trace_id)[0]
             days[sensor] |= {(span.start // DAY, (span.end - 1) // DAY) for span in recording.spans()}
     return {"days": {sensor: sorted(map(list, spans)) for sensor, spans in days.items()}}

@@ -180,9 +180,8 @@ def compare(
 
     _arrays.positive("tolerance", tolerance)
     console.refuse_overwriting([picks, reference], output, plot)
-    ours, theirs = (
-        list(stream_picks(path, conventions=_settings(**settings).layout.conventions)) for path in (picks, reference)
-    )
+    conventions = _settings(**settings).layout.conventions
+    ours, theirs = (list(stream_picks(path, conventions=conventions)) for path in (picks, reference))
     agreements = comparison.compare(ours, theirs, min(tolerance, 1e9))
     write_table(comparison.as_table(agreements), output, format)
     if plot is not None:

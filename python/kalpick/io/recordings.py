@@ -76,7 +76,10 @@ class Assembled:
             for one, next in pairs
             if (next.start - one.end) * one.sampling_rate > 0.5e9
         ):
-            gaps.append((gaps[-1][0], max(gaps.pop()[1], end)) if gaps and start <= gaps[-1][1] else (start, end))
+            if gaps and start <= gaps[-1][1]:
+                gaps[-1] = gaps[-1][0], max(gaps[-1][1], end)
+            else:
+                gaps.append((start, end))
         return gaps
 
     def segments(self, notices: Notices, start: int | None = None, end: int | None = None) -> Iterable[Segment]:

@@ -41,9 +41,9 @@ class _Vote:
     s: Pick | None = None
 
 
-def station_of(pick: Pick) -> str:
+def station_of(sensor: str) -> str:
     """NET.STA, so that two sensors of a station have one vote."""
-    return pick.station.rpartition(".")[0] or pick.station
+    return sensor.rpartition(".")[0] or sensor
 
 
 def derive_window(picks: Sequence[Pick]) -> float:
@@ -92,7 +92,7 @@ def _votes(picks: Iterable[Pick]) -> Iterator[_Vote]:
         sensor = sensor_of(pick.trace_id)
         if pick.phase == "P":
             latest[sensor] = _Vote(
-                nanoseconds(pick.time), station_of(pick), 1.0 if math.isnan(pick.score) else pick.score, pick
+                nanoseconds(pick.time), station_of(pick.station), 1.0 if math.isnan(pick.score) else pick.score, pick
             )
             waiting.append(latest[sensor])
             if len(waiting) >= 2 * _BATCH:

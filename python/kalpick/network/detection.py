@@ -155,9 +155,8 @@ def find(
     """The events, as they are found, and the window."""
     rest = iter(picks)
     first = list(islice(rest, _SURVEYED_PICKS))
-    stations = len(
-        {one.sensor.station.rpartition(".")[0] for one in recordings} or set(map(coincidence.station_of, first))
-    )
+    sensors = [one.sensor.station for one in recordings] or [pick.station for pick in first]
+    stations = len(set(map(coincidence.station_of, sensors)))
     needed = settings.min_stations or max(1, min(_USUAL_MIN_STATIONS, stations))
     if needed > stations > 0:
         notices.add("too few stations", "the network", f"{needed} stations must agree, but there are only {stations}")

@@ -11,7 +11,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from kalpick._arrays import Floats
+from kalpick._arrays import Floats, is_known
 from kalpick.io.assembler import joined, same_rate
 from kalpick.io.recordings import Recording
 from kalpick.io.writers.tables import nanoseconds
@@ -71,7 +71,7 @@ def _corrected(segments: list[Segment], picks: list[list[Pick]], settings: Setti
     samples = np.zeros((len(segments), len(segments[0].samples), length))
     for row, lead, segment in zip(samples, leads, segments, strict=True):
         for component, x in zip(row, segment.samples, strict=True):
-            known = np.flatnonzero(np.isfinite(x) & (x != np.iinfo(np.int32).min))
+            known = np.flatnonzero(is_known(x))
             if known.size:
                 component[lead + known] = x[known] - np.median(x[known])
 

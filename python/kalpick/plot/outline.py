@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from kalpick._arrays import is_known
 from kalpick.records import Segment, Sensor
 
 Floats = NDArray[np.float64]
@@ -69,8 +70,7 @@ class Outline:
 
 def _extreme(which: np.ufunc, values: NDArray[Any], firsts: NDArray[np.intp]) -> Floats:
     extremes = which.reduceat(values, firsts, axis=1).astype(np.float64)
-    # The least 32-bit integer is how digitisers mark a missing sample.
-    return np.where(np.isfinite(extremes) & (extremes != np.iinfo(np.int32).min), extremes, np.nan)
+    return np.where(is_known(extremes), extremes, np.nan)
 
 
 def outlines_of(segments: Iterable[Segment]) -> list[Outline]:

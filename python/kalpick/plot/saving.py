@@ -8,10 +8,7 @@ from kalpick.io.writers.whole import PathLike
 from kalpick.plot.outline import outlines_of
 from kalpick.plot.records import CloseUps, draw_record
 from kalpick.plot.sections import draw_section
-from kalpick.plot.style import check_picture
 from kalpick.records import InputError, Pick, Segment
-
-__all__ = ["check_picture", "draw_picks"]
 
 # More channels than this are drawn as a section.
 _MOST_CHANNELS = 9

@@ -7,10 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from kalpick._arrays import Floats
+from kalpick._arrays import NORMAL_MEDIAN, Floats
 from kalpick.records import Arrival
 
-_NORMAL_MEDIAN = 0.6745
 _SPECTRUM_LENGTHS = (64, 512, 4096)
 # A frequency's energy counts only if it stands out from its own noise at least this share as well as the best does.
 _LEAST_CONTRAST = 0.2
@@ -89,7 +88,7 @@ def noise_level(x: Floats, period: float) -> Floats:
     """The standard deviation that the median size shows, over a hundred periods or more round each sample."""
     blocks = max(1, int(x.size / max(_NOISE_PERIODS * period, 1000)))
     width = x.size // blocks
-    levels = np.median(np.abs(x[: blocks * width]).reshape(blocks, width), axis=1) / _NORMAL_MEDIAN
+    levels = np.median(np.abs(x[: blocks * width]).reshape(blocks, width), axis=1) / NORMAL_MEDIAN
     levels = np.maximum(levels, 1e-9 * np.abs(x).max() + 1e-30)
     return np.asarray(np.interp(np.arange(x.size), (np.arange(blocks) + 0.5) * width, levels))
 
