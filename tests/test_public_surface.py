@@ -1,4 +1,4 @@
-"""Nothing that a release made public may disappear. Add to fixtures/public-surface.txt; never take a line from it."""
+"""Nothing that a release made public may disappear. Add to the lists in fixtures/public-surface, and never cut."""
 
 import dataclasses
 import inspect
@@ -62,6 +62,7 @@ def surface():
 
 
 def test_the_public_surface_is_what_was_recorded():
-    recorded, present = set((ROOT / "tests/fixtures/public-surface.txt").read_text().splitlines()), set(surface())
+    lists = (ROOT / "tests/fixtures/public-surface").iterdir()
+    recorded, present = {line for path in lists for line in path.read_text().splitlines()}, set(surface())
     assert sorted(recorded - present) == [], "these have disappeared"
     assert sorted(present - recorded) == [], "these are new: record them, or make them private"

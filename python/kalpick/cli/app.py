@@ -9,8 +9,8 @@ import typer
 from typer import Argument, Option
 
 import kalpick
-from kalpick.cli import console
-from kalpick.cli.options import PICKING, READING, TEXT, Format, Inputs, Output, Plot, with_flags
+from kalpick.cli import comparing, console, detecting
+from kalpick.cli.options import PICKING, READING, Format, Inputs, Output, Plot, settings_of, with_flags
 from kalpick.records import KalpickError, SettingError
 
 app = typer.Typer(
@@ -20,12 +20,6 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 120},
 )
-
-
-def _settings(**given: Any) -> Any:
-    from kalpick.picking.settings import Settings
-
-    return Settings.of(**given)
 
 
 def _show_version(wanted: bool) -> None:
@@ -60,7 +54,7 @@ def inspect(inputs: Inputs, output: Output = None, format: Format = None, **sett
     """Show the sensors, rates, spans and gaps, as kalpick sees them."""
     from kalpick.cli import picking
 
-    picking.inspect(inputs, output, format, _settings(**settings))
+    picking.inspect(inputs, output, format, settings_of(**settings))
 
 
 @app.command()
@@ -83,35 +77,15 @@ def pick(
     from kalpick.cli import picking
 
     picking.pick(
-        inputs, output, format, plot, _settings(gather=gather or None, max_picks=max_picks, max_lag=max_lag, **settings)
+        inputs,
+        output,
+        format,
+        plot,
+        settings_of(gather=gather or None, max_picks=max_picks, max_lag=max_lag, **settings),
     )
 
 
-@app.command()
-@with_flags(PICKING)
-def detect(
-    inputs: Inputs,
-    output: Output = None,
-    format: Format = None,
-    picks: Annotated[str | None, Option(metavar="OUT", help="Also write the picks, with their event_id.")] = None,
-    min_stations: Annotated[int | None, Option(metavar="N", help="How many stations must agree; by default 3.")] = None,
-    coincidence_window: Annotated[
-        float | None, Option(metavar="SECONDS", help="Within which their P picks must lie.")
-    ] = None,
-    cut: Annotated[Path | None, Option(metavar="DIR", help="Record each event's waveforms here.")] = None,
-    cut_window: Annotated[
-        tuple[float, float] | None, Option(metavar="BEFORE AFTER", help="Seconds round its first arrival.")
-    ] = None,
-    plot: Plot = None,
-    **settings: Any,
-) -> None:
-    """Group picks into events, from waveforms, a picks file or a run folder."""
-    from kalpick.cli import picking
-
-    chosen = _settings(
-        min_stations=min_stations, coincidence_window=coincidence_window, cut_window=cut_window, **settings
-    )
-    picking.detect(inputs, output, format, picks, cut, plot, chosen)
+app.command()(detecting.detect)
 
 
 @app.command()
@@ -158,41 +132,10 @@ def denoise(
     """Write a file's traces again, with less noise."""
     from kalpick.cli import denoising
 
-    denoising.denoise(name, output, method, frequency, neighbours, _settings(**settings))
+    denoising.denoise(name, output, method, frequency, neighbours, settings_of(**settings))
 
 
-@app.command()
-@with_flags(TEXT)
-def compare(
-    picks: Annotated[Path, Argument(help="A picks file or a run folder.")],
-    reference: Annotated[Path, Argument(help="An analyst's picks, as CSV or QuakeML.")],
-    tolerance: Annotated[float, Option(metavar="SECONDS", help="How far a pick may lie from its reference.")] = 0.1,
-    output: Output = None,
-    format: Format = None,
-    plot: Plot = None,
-    **settings: Any,
-) -> None:
-    """Score picks against an analyst's: recall, precision and residuals in seconds."""
-    from kalpick import _arrays
-    from kalpick.io.pickfiles import stream_picks
-    from kalpick.io.writers.output import write_table
-    from kalpick.picking import comparison
-
-    _arrays.positive("tolerance", tolerance)
-    console.refuse_overwriting([picks, reference], output, plot)
-    conventions = _settings(**settings).layout.conventions
-    ours, theirs = (list(stream_picks(path, conventions=conventions)) for path in (picks, reference))
-    agreements = comparison.compare(ours, theirs, min(tolerance, 1e9))
-    write_table(comparison.as_table(agreements), output, format)
-    if plot is not None:
-        from kalpick.plot.residuals import draw_residuals
-
-        draw_residuals(agreements, tolerance, plot)
-    if ours and not any(one.residuals for one in agreements):
-        doubt = (
-            "their times and time zone" if comparison.share_a_station(ours, theirs) else "that they name stations alike"
-        )
-        console.say(f"no pick matches one in {reference}. Check {doubt}.")
+app.command()(comparing.compare)
 
 
 def main() -> None:

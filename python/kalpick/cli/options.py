@@ -52,6 +52,12 @@ PICKING = {
 }
 
 
+def settings_of(**given: Any) -> Any:
+    from kalpick.picking.settings import Settings
+
+    return Settings.of(**given)
+
+
 def with_flags(flags: dict[str, Any]) -> Callable[[Callable[..., None]], Callable[..., None]]:
     """Adds the flags to a command, which gets them as its `**settings`."""
 

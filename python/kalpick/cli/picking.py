@@ -32,7 +32,7 @@ def opened(inputs: Sequence[str], settings: Settings, failures: Failures, *outpu
 
 
 @contextmanager
-def _frames_bar(recordings: Sequence[Recording]) -> Iterator[Callable[[int], None]]:
+def frames_bar(recordings: Sequence[Recording]) -> Iterator[Callable[[int], None]]:
     total, done = sum(recording.frames for recording in recordings), [0]
     with console.progress_bar("picking") as progress:
 
@@ -43,7 +43,7 @@ def _frames_bar(recordings: Sequence[Recording]) -> Iterator[Callable[[int], Non
         yield advance
 
 
-def _check_picture(plot: Path | None) -> None:
+def checked_picture(plot: Path | None) -> None:
     if plot is not None:
         from kalpick.plot.style import check_picture
 
@@ -61,10 +61,10 @@ def pick(inputs: list[str], output: str | None, format: str | None, plot: Path |
         _pick_live(inputs, output, format, plot, settings)
         return
     writers.check_output(output, format)
-    _check_picture(plot)
+    checked_picture(plot)
     failures = Failures(Notices())
     recordings = opened(inputs, settings, failures, output, plot)
-    with _frames_bar(recordings) as advance:
+    with frames_bar(recordings) as advance:
         picks = pick_recordings(recordings, settings, failures, advance)
     writers.write_picks(picks, output, format)
     if plot is not None:
@@ -87,47 +87,6 @@ def _pick_live(
     finally:
         if feed.stopped_by:
             raise SystemExit(128 + feed.stopped_by)
-
-
-def detect(
-    inputs: list[str],
-    output: str | None,
-    format: str | None,
-    picks_output: str | None,
-    cut: Path | None,
-    plot: Path | None,
-    settings: Settings,
-) -> None:
-    from kalpick.network import detection, recording
-
-    writers.check_output(output, format)
-    if picks_output is not None:
-        writers.check_output(picks_output)
-    _check_picture(plot)
-    console.refuse_overwriting(inputs, output, picks_output, plot)
-    failures, recordings = Failures(Notices()), []
-    picks = detection.given_picks(inputs, settings, needs_waveforms=cut is not None)
-    if picks is None:
-        recordings = opened(inputs, settings, failures, output, picks_output, plot)
-        if cut is not None:
-            recording.prepare(cut)
-        with _frames_bar(recordings) as advance:
-            picks = detection.voting_picks(recordings, settings, failures, advance)
-    found, window = detection.find(picks, settings, failures.notices, recordings)
-    # With one output, the events of a run folder pass through without being held.
-    events = list(found) if picks_output or cut or plot else []
-    writers.write_events(events or found, output, format)
-    if picks_output is not None:
-        writers.write_events(events, picks_output, picks=True)
-    if cut is not None:
-        recording.record_events(events, recordings, cut, settings)
-    if plot is not None:
-        from kalpick.plot.events import draw_events
-
-        draw_events(events, recordings, settings, plot)
-    if settings.coincidence_window is None:
-        console.say(f"the coincidence window was {window:.3g} s; --coincidence-window sets another")
-    console.conclude(failures.notices)
 
 
 def inspect(inputs: list[str], output: str | None, format: str | None, settings: Settings) -> None:
@@ -161,7 +120,7 @@ def _described(recording: Recording) -> tuple[Any, ...]:
 def demo(plot: Path) -> None:
     import obspy
 
-    _check_picture(plot)
+    checked_picture(plot)
     settings, failures = Settings.of(), Failures(Notices())
     recordings = open_recordings(obspy.read(), settings.layout, failures)
     picks = pick_recordings(recordings, settings, failures)

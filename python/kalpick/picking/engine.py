@@ -11,7 +11,7 @@ from kalpick import _core, bank
 from kalpick.io.assembler import same_rate
 from kalpick.picking.settings import Settings
 from kalpick.picking.whole_record.run import Run
-from kalpick.records import Notices, Pick, Segment, Sensor, SettingError
+from kalpick.records import NO_TIME, Notices, Pick, Segment, Sensor, SettingError
 
 # The kind and the message of each of the core's counters, in their order.
 _COUNTERS = (
@@ -71,6 +71,7 @@ def as_pick(found: tuple[Any, ...], sensor: Sensor, origin: int, source: str) ->
         *found[7:12],
         _POLARITIES[found[6]],
         source,
+        NO_TIME if found[2] < 0 else np.datetime64(found[3], "ns"),
     )  # type: ignore[call-arg]
 
 

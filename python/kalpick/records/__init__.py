@@ -1,11 +1,13 @@
 """Plain data that every layer shares."""
 
 from kalpick.records.errors import InputError, KalpickError, MissingExtraError, OutputError, SettingError, import_extra
+from kalpick.records.event import Event
 from kalpick.records.notices import Notice, Notices
-from kalpick.records.pick import Arrival, CorePick, Event, Pick
+from kalpick.records.pick import NO_TIME, Arrival, CorePick, Pick
 from kalpick.records.segment import Segment, Sensor
 
 __all__ = [
+    "NO_TIME",
     "Arrival",
     "CorePick",
     "Event",

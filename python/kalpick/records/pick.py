@@ -1,10 +1,12 @@
-"""Picks and events."""
+"""Picks."""
 
 import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+
+NO_TIME = np.datetime64("NaT", "ns")
 
 
 class Arrival(NamedTuple):
@@ -44,7 +46,7 @@ class CorePick(NamedTuple):
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Pick:
-    """One arrival at one sensor. The fields are the columns of a picks file; unknown is NaN, or empty for text."""
+    """One arrival at one sensor. The fields are the columns of a picks file; unknown is NaN, NaT or empty."""
 
     station: str
     trace_id: str
@@ -58,26 +60,18 @@ class Pick:
     amplitude: float = math.nan
     polarity: str = ""
     source: str = ""
+    p_time: np.datetime64 = NO_TIME
+    """For an S, the time of its P, if it has one."""
+    guided: bool = False
+    """Whether it was sought where neighbours or a location predicted it."""
 
     def _comparable(self) -> tuple[object, ...]:
-        # NaN means unknown here, and two unknowns are alike.
+        # NaN and NaT mean unknown here, and two unknowns are alike.
         values = (getattr(self, name) for name in self.__slots__)
-        return tuple(None if isinstance(value, float) and math.isnan(value) else value for value in values)
+        return tuple(None if value != value else value for value in values)
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Pick) and self._comparable() == other._comparable()
 
     def __hash__(self) -> int:
         return hash(self._comparable())
-
-
-@dataclass(frozen=True, slots=True)
-class Event:
-    """Picks of several stations that coincide."""
-
-    event_id: str
-    time: np.datetime64
-    """The first arrival."""
-    stations: int
-    """How many stations saw it."""
-    picks: tuple[Pick, ...]

@@ -13,6 +13,9 @@ from kalpick.io.text.decoding import decode, is_text
 from kalpick.io.writers.lines import PICKS_HEADER
 from kalpick.records import InputError, KalpickError, Pick
 
+# Every release's picks file begins with these.
+_FIRST_COLUMNS = PICKS_HEADER.partition(",p_time")[0].encode()
+
 
 def stream_picks(
     path: Path,
@@ -66,7 +69,7 @@ def _own_reader(head: bytes) -> Callable[[Path], Iterator[Pick]] | None:
         return ours.nonlinloc_picks
     header, _, rest = head.partition(b"\n")
     # A spreadsheet may keep the header and rewrite the rows.
-    if header.startswith(PICKS_HEADER.strip().encode()) and re.match(rb"$|[^\n]*T\d\d:\d\d:\d\d\.\d{9}Z,", rest):
+    if header.startswith(_FIRST_COLUMNS) and re.match(rb"$|[^\n]*T\d\d:\d\d:\d\d\.\d{9}Z,", rest):
         return ours.csv_picks
     return None
 

@@ -15,7 +15,7 @@ from kalpick.io.writers import nonlinloc, quakeml
 from kalpick.io.writers.lines import unguard
 from kalpick.io.writers.tables import PICK_COLUMNS
 from kalpick.io.writers.whole import TEXT
-from kalpick.records import InputError, Pick, import_extra
+from kalpick.records import NO_TIME, InputError, Pick, import_extra
 
 
 def phase_of(name: str | None) -> str:
@@ -31,22 +31,29 @@ def csv_picks(path: Path) -> Iterator[Pick]:
 
 
 def parse_lines(lines: Iterable[str], path: Path) -> Iterator[Pick]:
-    """The first line is passed over."""
+    """The first line is the header, which tells where any columns after `source` lie."""
     rows = csv.reader(lines)
-    next(rows, None)
+    header = next(rows, [])
+    later = {name: header.index(name) for name in ("p_time", "guided") if name in header}
     try:
-        for station, trace_id, phase, time, *rest in filter(any, rows):
+        for row in filter(any, rows):
+            station, trace_id, phase, time, *rest = row
             numbers = [float(cell) if cell else math.nan for cell in rest[:6]]
             time_ns = np.datetime64(time.removesuffix("Z") or "no time", "ns")
-            yield Pick(unguard(station), unguard(trace_id), phase, time_ns, *numbers, rest[6], unguard(rest[7]))  # type: ignore[call-arg, arg-type]
+            p_time = np.datetime64(row[later["p_time"]].removesuffix("Z"), "ns") if "p_time" in later else NO_TIME
+            guided = "guided" in later and row[later["guided"]].lower() == "true"
+            yield Pick(
+                unguard(station), unguard(trace_id), phase, time_ns, *numbers, rest[6], unguard(rest[7]), p_time, guided
+            )  # type: ignore[call-arg, arg-type]
     except (ValueError, IndexError, csv.Error) as error:
         raise InputError(f"{path}, line {rows.line_num}: not a row of picks ({error}). Mend it.") from error
 
 
 def _from_fields(row: Mapping[str, Any]) -> Pick:
     fields = {name: value for name, value in row.items() if name in PICK_COLUMNS and value is not None}
-    time = fields["time"]
-    fields["time"] = np.datetime64(parse_time(time) if isinstance(time, str) else time, "ns")
+    for name in ("time", *fields.keys() & {"p_time"}):
+        fields[name] = np.datetime64(parse_time(time) if isinstance(time := fields[name], str) else time, "ns")
+    fields["guided"] = fields.get("guided") in (True, "true")
     return Pick(**fields)
 
 
@@ -59,9 +66,10 @@ def parquet_picks(path: Path) -> Iterator[Pick]:
     parquet = import_extra("pyarrow.parquet", "parquet", f"{path}: reading Parquet")
     with path.open("rb") as file:
         for batch in parquet.ParquetFile(file).iter_batches():
-            times = batch.column("time").to_numpy().astype("datetime64[ns]").astype(np.int64).tolist()
-            rows = batch.drop_columns(["time"]).to_pylist()
-            yield from (_from_fields(row | {"time": time}) for row, time in zip(rows, times, strict=True))
+            names = [name for name in ("time", "p_time") if name in batch.schema.names]
+            times = zip(*(batch.column(name).to_numpy(zero_copy_only=False) for name in names), strict=True)
+            for row, own in zip(batch.drop_columns(names).to_pylist(), times, strict=True):
+                yield _from_fields(row | dict(zip(names, own, strict=True)))
 
 
 def quakeml_picks(path: Path) -> Iterator[Pick]:

@@ -11,7 +11,7 @@ from kalpick.io.writers.tables import Columns, Row, Table, iso_time, valid_unico
 
 _NUMBER_FORMATS = {"uncertainty": ".2g", "score": ".2f", "snr": ".1f", "recall": ".1%", "precision": ".1%"}
 # When a terminal is too narrow, these go first.
-_DISPENSABLE = ("source", "station", "amplitude", "frequency", "snr", "polarity", "offset")
+_DISPENSABLE = ("source", "p_time", "station", "amplitude", "frequency", "snr", "polarity", "offset")
 # A live table cannot measure its rows before it prints the first.
 _LIVE_WIDTHS = {"trace_id": 15, "time": 26, "offset": 12, "amplitude": 10}
 # A long table in a notebook or at the prompt shows this many rows from each end.
@@ -29,6 +29,8 @@ def _number(name: str, value: float, decimals: int) -> str:
 def _cell(name: str, kind: Any, value: Any, decimals: int) -> str:
     if kind is np.datetime64:
         return iso_time(value)[: 20 + decimals].replace("T", " ")
+    if kind is bool:
+        return "yes" if value else ""
     if kind is float:
         return _number(name, value, decimals)
     # Station codes come from files, and a terminal would act on control characters in them.
@@ -69,7 +71,7 @@ def text_lines(table: Table, room: int) -> Iterator[str]:
 
 def live_text_lines(table: Table, room: int) -> Iterator[str]:
     """Like `text_lines`, but each row is given as soon as it comes."""
-    shown = [name for name in table.columns if name not in ("station", "source")]
+    shown = [name for name in table.columns if name not in ("station", "source", "p_time", "guided")]
     align = _aligner(table.columns, {name: _LIVE_WIDTHS.get(name, len(name)) for name in shown}, room)
     yield align({name: name for name in shown})
     for row in table.rows:

@@ -12,7 +12,7 @@ from kalpick.records import Pick, SettingError, import_extra
 
 # Rows held in memory at a time while Parquet is written.
 _ROW_GROUP = 65_536
-_DTYPES: dict[Any, str] = {str: "str", float: "float64", int: "int64"}
+_DTYPES: dict[Any, str] = {str: "str", float: "float64", int: "int64", bool: "bool"}
 
 
 def _by_column(table: Table, rows: list[Any]) -> Iterable[tuple[str, Any, Any]]:
@@ -32,6 +32,7 @@ def write_parquet(table: Table, file: IO[bytes]) -> None:
         str: arrow.string(),
         float: arrow.float64(),
         int: arrow.int64(),
+        bool: arrow.bool_(),
         np.datetime64: arrow.timestamp("ns", "UTC"),
     }
     schema = arrow.schema([(name, types[kind]) for name, kind in table.columns.items()])

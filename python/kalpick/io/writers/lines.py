@@ -35,12 +35,19 @@ def _csv_number(value: float) -> str:
     return "" if math.isnan(value) else repr(float(value))
 
 
-_CSV_CELLS: dict[Any, Callable[[Any], str]] = {str: _csv_text, float: _csv_number, int: str, np.datetime64: iso_time}
+_CSV_CELLS: dict[Any, Callable[[Any], str]] = {
+    str: _csv_text,
+    float: _csv_number,
+    int: str,
+    bool: lambda value: "true" if value else "false",
+    np.datetime64: iso_time,
+}
 _JSON_VALUES: dict[Any, Callable[[Any], Any]] = {
     str: str,
     float: lambda value: float(value) if math.isfinite(value) else None,
     int: int,
-    np.datetime64: iso_time,
+    bool: bool,
+    np.datetime64: lambda time: iso_time(time) or None,
 }
 
 

@@ -58,6 +58,10 @@ def _obspy_pick(pick: Pick, name: str) -> Any:
     codes = [_xml_text(code) for code in seed_codes(pick.trace_id)]
     extra = {column: repr(float(value)) for column in EXTRA_NUMBERS if not math.isnan(value := getattr(pick, column))}
     extra["time"] = iso_time(pick.time)
+    if p_time := iso_time(pick.p_time):
+        extra["p_time"] = p_time
+    if pick.guided:
+        extra["guided"] = "true"
     if pick.source:
         extra["source"] = _xml_text(pick.source)
     if ".".join(codes) != pick.trace_id or ".".join(codes[:3]) != pick.station:

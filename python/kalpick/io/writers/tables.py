@@ -11,10 +11,12 @@ from kalpick.records import Event, Pick
 
 Row = tuple[Any, ...]
 Columns = Mapping[str, Any]
-"""Each column's name and type: str, float, int or numpy.datetime64."""
+"""Each column's name and type: str, float, int, bool or numpy.datetime64."""
 
 PICK_COLUMNS: Columns = {field.name: field.type for field in fields(Pick)}
 EVENT_COLUMNS: Columns = {"event_id": str, "time": np.datetime64, "stations": int}
+# A released column never moves, so the later columns of a pick follow its event_id.
+_EVENT_ID_PLACE = 12
 
 NANOSECONDS = np.dtype("datetime64[ns]")
 
@@ -35,12 +37,15 @@ def event_table(events: Iterable[Event]) -> Table:
 
 
 def event_pick_table(events: Iterable[Event]) -> Table:
-    rows = ((*pick_row(pick), event.event_id) for event in events for pick in event.picks)
-    return Table({**PICK_COLUMNS, "event_id": str}, rows)
+    columns = {**dict(list(PICK_COLUMNS.items())[:_EVENT_ID_PLACE]), "event_id": str, **PICK_COLUMNS}
+    rows = ((event.event_id, pick_row(pick)) for event in events for pick in event.picks)
+    return Table(columns, ((*row[:_EVENT_ID_PLACE], name, *row[_EVENT_ID_PLACE:]) for name, row in rows))
 
 
 def iso_time(time: np.datetime64) -> str:
-    """ISO 8601 with nine decimals and a Z."""
+    """ISO 8601 with nine decimals and a Z; empty for no time."""
+    if time != time:
+        return ""
     return f"{time!s}Z" if time.dtype == NANOSECONDS else f"{time.astype(NANOSECONDS)!s}Z"
 
 
