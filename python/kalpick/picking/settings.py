@@ -70,8 +70,58 @@ def _margins(name: str, value: Any) -> tuple[float, float]:
     return before, after
 
 
+def _stations(name: str, value: Any) -> Any:
+    if isinstance(value, str | os.PathLike):
+        return os.fspath(value)
+    if not isinstance(value, Mapping) and not hasattr(value, "networks"):
+        raise SettingError(
+            f"{name} must be a StationXML or CSV file, an ObsPy Inventory, or a mapping from names to x, y and z."
+        )
+    return value
+
+
+def _velocity(name: str, value: Any) -> str | tuple[float, float]:
+    if isinstance(value, str | os.PathLike):
+        words = re.split(r"\s*[,;\s]\s*", os.fspath(value).strip())
+        if not all(re.fullmatch(r"[-+]?[\d.]+(?:e[-+]?\d+)?", word) for word in words) or Path(value).is_file():
+            return os.fspath(value)
+        value = [float(word) for word in words if word.count(".") < 2 and word != "."]
+    if isinstance(value, int | float) or (hasattr(value, "__len__") and len(value) != 2):
+        raise SettingError(f"{name} ({value!r}) must be a file, or Vp and Vs in m/s, as in 3841,1970.")
+    vp, vs = _arrays.pair(name, value)
+    if not 0 < vs < vp < float("inf"):
+        raise SettingError(f"{name} ({vp:g}, {vs:g}) must be Vp and then a lower Vs, both above 0, in m/s.")
+    return vp, vs
+
+
+def _depths(name: str, value: Any) -> tuple[float, float]:
+    top, bottom = _arrays.pair(name, value)
+    if not -1e7 <= top <= bottom <= 1e7:
+        raise SettingError(f"{name} ({top:g}, {bottom:g}) must be the least depth and then the greatest, in metres.")
+    return top, bottom
+
+
+def _margin(name: str, value: Any) -> float:
+    if not 0 <= _arrays.number(name, value) <= 1e7:
+        raise SettingError(f"{name} ({value}) must be from 0 to 1e+07 metres.")
+    return float(value)
+
+
 def _setting(check: Callable[[str, Any], Any], default: Any = None) -> Any:
     return field(default=default, metadata={"check": check})
+
+
+EVENT_SETTINGS = (
+    "min_stations",
+    "coincidence_window",
+    "cut_window",
+    "velocity",
+    "search_margin",
+    "depth_range",
+    "max_residual",
+    "min_event_score",
+)
+"""These bear on events alone, and change no pick."""
 
 
 @dataclass(frozen=True)
@@ -97,6 +147,13 @@ class Settings:
     min_stations: int | None = _setting(partial(_arrays.whole, least=1))
     coincidence_window: float | None = _setting(_arrays.positive)
     cut_window: tuple[float, float] | None = _setting(_margins)
+    phases: str = _setting(partial(_arrays.choice, allowed=("P", "S", "PS")), "PS")
+    stations: Any = field(default=None, metadata={"check": _stations})
+    velocity: str | tuple[float, float] | None = _setting(_velocity)
+    search_margin: float | None = _setting(_margin)
+    depth_range: tuple[float, float] | None = _setting(_depths)
+    max_residual: float | None = _setting(_arrays.positive)
+    min_event_score: float | None = _setting(_score)
     options: Any = None
     """The method's own."""
 
@@ -109,6 +166,10 @@ class Settings:
             from kalpick.picking.settings_file import read_settings
 
             stored = read_settings(Path(config), _CHECKS)
+            for key in ("stations", "velocity"):
+                # A file that a settings file names is sought beside it first.
+                if isinstance(stored.get(key), str) and (beside := Path(config).parent / stored[key]).is_file():
+                    stored[key] = str(beside)
         checked = {name: _CHECKS[name](name, value) for name, value in given.items() if name in _CHECKS}
         common = {name: value for name, value in stored.items() if name in _CHECKS} | checked
         name = common.get("method", "auto")
