@@ -15,12 +15,12 @@ from kalpick.io import naming
 from kalpick.io.inputs import Failures, open_recordings
 from kalpick.io.pickfiles.run_folder import pick_order
 from kalpick.io.recordings import Recording
-from kalpick.io.times import DAY
 from kalpick.io.writers import pick_line
 from kalpick.io.writers.tables import nanoseconds
 from kalpick.picking.engine import Engine, make_core
 from kalpick.picking.settings import Settings
 from kalpick.records import KalpickError, Notices, Pick, SettingError
+from kalpick.records.times import DAY
 
 # Pieces begin a multiple of this many frames after 1970, which puts the blocks of every octave on a UTC grid.
 _GRID_FRAMES = 512

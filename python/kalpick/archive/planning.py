@@ -14,8 +14,8 @@ from typing import Any, NamedTuple
 from kalpick.io import naming
 from kalpick.io.inputs import Failures, NoWaveformError, files_under, is_companion, open_recordings
 from kalpick.io.layout import Layout
-from kalpick.io.times import DAY
 from kalpick.records import KalpickError, Notices
+from kalpick.records.times import DAY
 
 _SDS_NAME = re.compile(r"((?:[^.]*\.){3}[^.]*)\.([A-Z])\.(\d{4})\.(\d{3})")
 

@@ -13,10 +13,10 @@ from kalpick.archive.planning import Contents, File
 from kalpick.archive.report import Report
 from kalpick.archive.store import Store, open_store
 from kalpick.archive.workers import Workers, open_workers
-from kalpick.io.times import as_nanoseconds
 from kalpick.io.writers.whole import PathLike
 from kalpick.picking.settings import Settings
 from kalpick.records import InputError, Notices, SettingError
+from kalpick.records.times import as_nanoseconds
 
 # These change no pick, so a run may be resumed with others.
 _NOT_RECORDED = ("jobs", "options", "max_lag", "min_stations", "coincidence_window", "cut_window")

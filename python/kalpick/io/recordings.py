@@ -13,8 +13,8 @@ from kalpick.io import naming
 from kalpick.io.assembler import Assembler
 from kalpick.io.layout import Layout
 from kalpick.io.pieces import Piece, for_core
-from kalpick.io.times import FURTHEST
 from kalpick.records import InputError, KalpickError, Notices, Segment, Sensor
+from kalpick.records.times import FURTHEST
 
 
 class Span(NamedTuple):

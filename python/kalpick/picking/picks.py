@@ -7,11 +7,11 @@ from typing import Any, overload
 import numpy as np
 
 from kalpick.io.pickfiles import stream_picks
-from kalpick.io.times import as_nanoseconds
 from kalpick.io.writers import display, frames, output, quakeml
 from kalpick.io.writers.tables import pick_table
 from kalpick.io.writers.whole import PathLike
 from kalpick.records import Notices, Pick
+from kalpick.records.times import as_nanoseconds
 
 
 class Picks(Sequence[Pick]):

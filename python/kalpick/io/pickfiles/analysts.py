@@ -7,14 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from kalpick.io import times
 from kalpick.io.pickfiles.ours import phase_of
 from kalpick.io.text import cells
 from kalpick.io.text.cells import Conventions, Row
 from kalpick.io.text.decoding import read_text
 from kalpick.io.writers.lines import unguard
 from kalpick.io.writers.tables import PICK_COLUMNS
-from kalpick.records import InputError, Pick
+from kalpick.records import InputError, Pick, times
 
 # Each role, and what its column may be called once case, punctuation and units are gone.
 _ROLES = {

@@ -10,12 +10,12 @@ from typing import Any
 import numpy as np
 
 from kalpick.io.text.decoding import read_text
-from kalpick.io.times import parse_time
 from kalpick.io.writers import nonlinloc, quakeml
 from kalpick.io.writers.lines import unguard
 from kalpick.io.writers.tables import PICK_COLUMNS
 from kalpick.io.writers.whole import TEXT
 from kalpick.records import NO_TIME, InputError, Pick, import_extra
+from kalpick.records.times import parse_time
 
 
 def phase_of(name: str | None) -> str:

@@ -8,12 +8,11 @@ from itertools import pairwise
 import numpy as np
 
 from kalpick._arrays import Floats
-from kalpick.io import times
 from kalpick.io.pieces import Piece, Source, UnknownFormatError, held, roundest_rate
 from kalpick.io.text import cells
 from kalpick.io.text.decoding import is_text, read_text
 from kalpick.io.text.table import Table, find_table
-from kalpick.records import InputError, Notices
+from kalpick.records import InputError, Notices, times
 
 _TIME_NAME = re.compile(
     r"(?:.*[\W_])?(?:time|timestamp|times|datetime|elapsed|zeit|temps|tiempo|tempo|seconds|epoch)(?:[\W_].*)?|t(?:[\W_].*)?|secs?|ms|[uµμ]s",

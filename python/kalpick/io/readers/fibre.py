@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from kalpick.io.pieces import Piece, Source, UnknownFormatError, check_size, roundest_rate, uncoded
-from kalpick.io.times import as_nanoseconds
 from kalpick.records import InputError, Notices, import_extra
+from kalpick.records.times import as_nanoseconds
 
 _ONE_AT_A_TIME = Lock()
 

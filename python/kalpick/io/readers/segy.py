@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 
 from kalpick.io.pieces import Piece, Source, check_size, held, note_truncation
 from kalpick.io.text.decoding import is_text
-from kalpick.io.times import as_nanoseconds
 from kalpick.records import InputError, Notices
+from kalpick.records.times import as_nanoseconds
 
 _TRACE_HEADER = 240
 _SAMPLE_BYTES = {1: 4, 2: 4, 3: 2, 5: 4, 6: 8, 8: 1, 9: 8, 10: 4, 11: 2, 12: 8, 16: 1}

@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 
 from kalpick.io.pieces import PIECE_SAMPLES, Piece, Source, note_truncation, roundest_rate
 from kalpick.io.readers import fibre
-from kalpick.io.times import as_nanoseconds
 from kalpick.records import Notices, import_extra
+from kalpick.records.times import as_nanoseconds
 
 
 def recognises(source: Source) -> bool:

@@ -9,8 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from kalpick._arrays import Floats
-from kalpick.io import times
-from kalpick.records import InputError
+from kalpick.records import InputError, times
 
 DELIMITERS = (";", "\t", "|", ",", " ")
 MISSING = frozenset(

@@ -4,10 +4,9 @@ import re
 from collections import Counter
 from typing import NamedTuple
 
-from kalpick.io import times
 from kalpick.io.pieces import UnknownFormatError, note_truncation
 from kalpick.io.text.cells import DELIMITERS, MISSING, Row, is_number, split_rows
-from kalpick.records import InputError, Notices
+from kalpick.records import InputError, Notices, times
 
 _COMMENT = re.compile(r"\s*(?:#(?!N/A|NUM)|%|//|!)+\s*")
 _PROBED_LINES = 200
