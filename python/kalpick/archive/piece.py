@@ -2,17 +2,17 @@
 
 import math
 import os
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
 from fractions import Fraction
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import kalpick
-from kalpick import _core
-from kalpick.archive.planning import Task, digest
+from kalpick.archive.identity import picker_identity
+from kalpick.archive.planning import File, Task, named_day
 from kalpick.io import naming
-from kalpick.io.inputs import Failures, open_recordings
+from kalpick.io.inputs import Failures, NoWaveformError, open_recordings
 from kalpick.io.pickfiles.run_folder import pick_order
 from kalpick.io.recordings import Recording
 from kalpick.io.writers import pick_line
@@ -26,18 +26,20 @@ from kalpick.records.times import DAY
 _GRID_FRAMES = 512
 # The frames either side of a day that a method which needs a whole record is given.
 _WHOLE_RECORD_MARGIN = 16384
+# How far an SDS file's first and last records may reach beyond its day.
+_SPILL = DAY // 24
 _FILE_PROBLEMS = ("failed", "truncated", "damaged", "damaged record")
 
 
 class Result(NamedTuple):
     report: dict[str, Any]
     lines: list[str]
+    misnamed: tuple[File, ...] = ()
+    """Files that hold what their names do not say. If there are any, nothing was picked: the plan is wrong."""
 
-
-def picker_identity() -> dict[str, str]:
-    """What must be the same for all the pieces of a run."""
-    weights = digest(repr(_core.inspection.terms()))[:8]
-    return {"picker": f"{kalpick.__version__}+{weights}", "instruction_set": kalpick.simd_level()}
+    @property
+    def has_failed(self) -> bool:
+        return any(kind == "failed" for kind, _, _ in self.report["problems"])
 
 
 def pick_piece(root: Path, settings: Settings, identity: dict[str, str], task: Task) -> Result:
@@ -45,15 +47,21 @@ def pick_piece(root: Path, settings: Settings, identity: dict[str, str], task: T
         raise SettingError(
             f"A worker has {own}, but this run is of {identity}. Install one release, and set KALPICK_SIMD alike."
         )
-    failures = Failures(Notices())
+    failures, recordings = Failures(Notices()), []
     try:
         recordings = open_recordings([root / file.name for file in task.files], settings.layout, failures)
-    except KalpickError:
-        recordings = []
-    picks, sensors, first = [], {}, task.day * DAY
+    except NoWaveformError:
+        pass
+    except KalpickError as error:
+        if failures.first is None:
+            failures.add(task.sensor.lstrip("/"), error)
+    if misnamed := _misnamed(root, task, recordings):
+        return Result({}, [], misnamed)
+    picks, first = [], task.day * DAY
+    sensors: dict[str, Any] = {}
     for recording in recordings:
         name = recording.sensor.trace_ids[0]
-        if not task.sensor.startswith("/") and naming.split_channel(name)[0] != task.sensor:
+        if not task.sensor.startswith("/") and not _is_of(task, recording):
             continue
         notices = Notices()
         try:
@@ -61,20 +69,44 @@ def pick_piece(root: Path, settings: Settings, identity: dict[str, str], task: T
         except (KalpickError, OSError) as error:
             failures.notices.add("failed", name, str(error))
             continue
-        picks += [replace(pick, source=_from_root(pick.source, root)) for pick in found]
+        except MemoryError:
+            failures.notices.add("failed", name, f"{name}: there is not enough memory to pick it. Use fewer --jobs.")
+            continue
+        picks += [replace(pick, source=from_root(pick.source, root)) for pick in found]
         failures.notices.extend(notice for notice in notices if notice.kind in _FILE_PROBLEMS)
         spans = [[max(span.start, first), min(span.end, first + DAY)] for span in recording.spans()]
         counts = {notice.kind: notices.count(notice.kind) for notice in notices}
-        sensors[name] = {"spans": [span for span in spans if span[0] < span[1]], "picks": len(found), "notices": counts}
+        own_report = sensors.setdefault(name, {"spans": [], "picks": 0, "notices": Counter()})
+        own_report["spans"] += [span for span in spans if span[0] < span[1]]
+        own_report["picks"] += len(found)
+        own_report["notices"].update(counts)
     problems = [
-        [notice.kind, _from_root(notice.subject, root), notice.message]
+        [notice.kind, from_root(notice.subject, root), notice.message]
         for notice in failures.notices
         if notice.kind in _FILE_PROBLEMS
     ]
     return Result({"sensors": sensors, "problems": problems}, list(map(pick_line, sorted(picks, key=pick_order))))
 
 
-def _from_root(name: str, root: Path) -> str:
+def _is_of(task: Task, recording: Recording) -> bool:
+    return recording.spans_files and naming.split_channel(recording.sensor.trace_ids[0])[0] == task.sensor
+
+
+def _misnamed(root: Path, task: Task, recordings: list[Recording]) -> tuple[File, ...]:
+    """The files that were planned by name, and hold another sensor or a time that no task would read them for."""
+    unchecked = {str(root / file.name): file for file in task.unchecked}
+    follows_a_day = any(named[2] == task.day - 1 for named in map(named_day, task.files) if named)
+    start, end = task.day * DAY - follows_a_day * _SPILL, (task.day + 1) * DAY + _SPILL
+    misnamed = set()
+    for recording in recordings:
+        is_own = _is_of(task, recording)
+        for piece in (piece for pieces in getattr(recording, "channels", ()) for piece in pieces):
+            if piece.source in unchecked and not (is_own and start <= piece.time_of(0) and piece.end <= end):
+                misnamed.add(unchecked[piece.source])
+    return tuple(sorted(misnamed))
+
+
+def from_root(name: str, root: Path) -> str:
     return name.removeprefix(f"{root}{os.sep}").replace(os.sep, "/")
 
 

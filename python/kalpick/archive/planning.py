@@ -5,19 +5,22 @@ import hashlib
 import os
 import re
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import lru_cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from kalpick.io import naming
-from kalpick.io.inputs import Failures, NoWaveformError, files_under, is_companion, open_recordings
+from kalpick.io import listing, naming
+from kalpick.io.inputs import Failures, NoWaveformError, open_recordings
 from kalpick.io.layout import Layout
+from kalpick.io.pickfiles.run_folder import Span
 from kalpick.records import KalpickError, Notices
 from kalpick.records.times import DAY
 
 _SDS_NAME = re.compile(r"((?:[^.]*\.){3}[^.]*)\.([A-Z])\.(\d{4})\.(\d{3})")
+# SDS's types for calibrations, detections, logs, opaque data, responses and timing.
+_NO_WAVEFORMS = "CELORT"
 
 
 class File(NamedTuple):
@@ -33,10 +36,16 @@ class Task(NamedTuple):
     sensor: str
     """What its channels' ids share; or for a file whose traces have no codes, a slash and its name."""
     files: tuple[File, ...]
+    unchecked: tuple[File, ...] = ()
+    """Those of its own day that were planned by their names alone."""
 
     @property
     def key(self) -> str:
         return digest(self.sensor)
+
+    def lies_in(self, spans: Sequence[Span]) -> bool:
+        first, last = self.day * DAY, (self.day + 1) * DAY
+        return any((start is None or last > start) and (end is None or first < end) for start, end in spans)
 
     @property
     def fingerprint(self) -> str:
@@ -44,16 +53,17 @@ class Task(NamedTuple):
 
 
 Contents = dict[str, Any]
-"""Of one file: `days`, the first and last for each sensor, and `problem`, if it cannot be read."""
+"""Of one file: `days`, the first and last of each stretch, by channel or else by a slash and the file's name;
+`by_name`, if it was not opened; and `problem`, if it cannot be read."""
 
 
 def digest(text: str) -> str:
     return hashlib.sha256(text.encode(errors="surrogateescape")).hexdigest()[:20]
 
 
-def list_files(root: Path, run: Path) -> Iterator[File]:
+def list_files(root: Path, run: Path, failed: listing.Failed) -> Iterator[File]:
     skipped, lead = f"{run}{os.sep}", len(str(root).rstrip(os.sep)) + 1
-    for name in map(str, files_under(root)):
+    for name in map(str, listing.files_under(root, failed)):
         if not name.startswith(skipped):
             try:
                 status = os.stat(name)  # noqa: PTH116
@@ -68,61 +78,60 @@ def _day_of(year: str, day: str) -> int:
     return (datetime.date(max(int(year), 1), 1, 1) - datetime.date(1970, 1, 1)).days + int(day) - 1
 
 
-def _is_wanted(trace_id: str, layout: Layout) -> bool:
-    return naming.is_selected(trace_id, layout.select) if layout.select else naming.is_seismic(trace_id)
+def named_day(file: File) -> tuple[str, str, int] | None:
+    """The channel, the type and the day in an SDS file's name."""
+    found = _SDS_NAME.fullmatch(file.name.rpartition("/")[2])
+    return None if found is None or found[3] > "2254" else (found[1], found[2], _day_of(found[3], found[4]))
 
 
-def contents_by_name(file: File, layout: Layout) -> Contents | None:
-    """What an SDS file holds, without opening it; None for any other file."""
-    if (found := _SDS_NAME.fullmatch(file.name.rpartition("/")[2])) is None:
+def contents_by_name(file: File) -> Contents | None:
+    """What an SDS file should hold, without opening it; None for any other file."""
+    if (named := named_day(file)) is None or named[1] not in f"D{_NO_WAVEFORMS}":
         return None
-    trace_id, day = found[1], _day_of(found[3], found[4])
-    wanted = found[2] == "D" and _is_wanted(trace_id, layout)
-    return {"days": {naming.split_channel(trace_id)[0]: [[day, day]]} if wanted else {}, "spills": True}
+    trace_id, kind, day = named
+    return {"days": {trace_id: [[day, day]]} if kind == "D" else {}, "by_name": True}
 
 
 def contents_by_reading(root: Path, layout: Layout, file: File) -> Contents:
     path = root / file.name
     try:
-        # Each channel alone, since its fellows may lie in other files.
+        # Every channel, and each alone, since its fellows may lie in other files.
         recordings = open_recordings(
-            path, replace(layout, components=1, channels=None, ids=None, select=()), Failures(Notices())
+            path, replace(layout, components=1, channels=None, ids=None, select=("*",)), Failures(Notices())
         )
     except KalpickError as error:
-        return (
-            {"days": {}}
-            if is_companion(path, error) or isinstance(error, NoWaveformError)
-            else {"days": {}, "problem": str(error)}
-        )
+        is_harmless = listing.is_companion(path, error) or isinstance(error, NoWaveformError)
+        return {"days": {}} if is_harmless else {"days": {}, "problem": str(error)}
     days: dict[str, set[tuple[int, int]]] = defaultdict(set)
     for recording in recordings:
-        trace_id = recording.sensor.trace_ids[0]
-        alone = not recording.spans_files
-        if alone or _is_wanted(trace_id, layout):
-            sensor = f"/{file.name}" if alone else naming.split_channel(trace_id)[0]
-            days[sensor] |= {(span.start // DAY, (span.end - 1) // DAY) for span in recording.spans()}
-    return {"days": {sensor: sorted(map(list, spans)) for sensor, spans in days.items()}}
+        name = recording.sensor.trace_ids[0] if recording.spans_files else f"/{file.name}"
+        days[name] |= {(span.start // DAY, (span.end - 1) // DAY) for span in recording.spans()}
+    return {"days": {name: sorted(map(list, spans)) for name, spans in days.items()}}
 
 
-def plan(contents: Mapping[File, Contents], start: int | None, end: int | None) -> list[Task]:
-    """A task also reads the files of the days either side."""
-    held: dict[tuple[int, str], list[File]] = defaultdict(list)
+def plan(contents: Mapping[File, Contents], select: Sequence[str]) -> tuple[list[Task], list[str]]:
+    """The tasks, each of which also reads the files of the days either side; and the channels that are left out."""
+    channels = {name for found in contents.values() for name in found["days"] if not name.startswith("/")}
+    wanted = naming.wanted_channels(channels, select)
+    sensors = {name: naming.split_channel(name)[0] for name in wanted}
+    held: dict[tuple[int, str], set[File]] = defaultdict(set)
     for file, found in contents.items():
-        for sensor, spans in found["days"].items():
-            for day in {day for first, last in spans for day in range(first, last + 1)}:
-                held[day, sensor].append(file)
-
+        for name, spans in found["days"].items():
+            if name in wanted or name not in channels:
+                for day in {day for first, last in spans for day in range(first, last + 1)}:
+                    held[day, sensors.get(name, name)].add(file)
+    unchecked = {key: sorted(file for file in files if "by_name" in contents[file]) for key, files in held.items()}
     # An SDS file's last record runs past midnight, perhaps into a day that has no file of its own.
-    spilled = {(day + 1, sensor) for (day, sensor), files in held.items() if contents[files[0]].get("spills")}
+    spilled = {(day + 1, sensor) for (day, sensor), files in unchecked.items() if files}
 
     def around(day: int, sensor: str) -> Iterable[File]:
         return sorted({file for near in (day - 1, day, day + 1) for file in held.get((near, sensor), ())})
 
-    return [
-        Task(day, sensor, tuple(around(day, sensor)))
+    tasks = [
+        Task(day, sensor, tuple(around(day, sensor)), tuple(unchecked.get((day, sensor), ())))
         for day, sensor in sorted(held.keys() | spilled)
-        if (start is None or (day + 1) * DAY > start) and (end is None or day * DAY < end)
     ]
+    return tasks, sorted(channels - wanted)
 
 
 def date_of(day: int) -> str:

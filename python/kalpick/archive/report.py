@@ -17,6 +17,10 @@ class Report:
         self._sensors: dict[str, dict[str, Any]] = {}
         self.problems: dict[tuple[str, str], str] = {}
         """The cause, for each file or sensor and kind."""
+        self.skipped: list[str] = []
+        """The channels that are not picked unless they are selected."""
+        self.unfinished = 0
+        """How many pieces are still to be picked, or to be tried again."""
 
     def add(self, piece: dict[str, Any]) -> None:
         """Pieces must come in order of time."""
@@ -57,7 +61,7 @@ class Report:
             {"subject": subject, "kind": kind, "cause": cause}
             for (subject, kind), cause in sorted(self.problems.items())
         ]
-        return {"sensors": sensors, "problems": problems}
+        return {"sensors": sensors, "problems": problems, "skipped": self.skipped, "unfinished": self.unfinished}
 
 
 def _iso(time: int) -> str:

@@ -1,7 +1,7 @@
 """A run folder, as a run writes it. Every file in it appears whole, so a run may be killed at any moment."""
 
 import json
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -9,16 +9,14 @@ from typing import Any
 from kalpick.archive.piece import Result
 from kalpick.archive.planning import Task, date_of, digest
 from kalpick.io.pickfiles import run_folder
-from kalpick.io.pickfiles.ours import parse_lines
-from kalpick.io.writers import whole_file, write_picks
-from kalpick.io.writers.tables import nanoseconds
+from kalpick.io.pickfiles.run_folder import INDEX, MERGED, PIECES, Span
+from kalpick.io.writers import PICKS_HEADER, whole_file, write_picks
 from kalpick.io.writers.whole import TEXT, output_errors
-from kalpick.records import OutputError, Pick, SettingError
+from kalpick.records import OutputError, SettingError
 
-MERGED = "picks.csv"
 _LOCK = ".lock"
-_PIECES = "pieces"
-_INDEX = "index.json"
+# A piece with this ending holds what could be picked, and is not done.
+_FAILED = "-failed"
 
 
 class Store:
@@ -29,17 +27,25 @@ class Store:
         return self._piece(task).exists()
 
     def put(self, task: Task, result: Result) -> None:
-        path = self._piece(task)
+        path = self._piece(task, _FAILED if result.has_failed else "")
         with output_errors(path):
             path.parent.mkdir(parents=True, exist_ok=True)
             with whole_file(path) as file:
-                file.writelines([json.dumps(result.report) + "\n", *result.lines])
+                file.writelines([json.dumps(result.report) + "\n", PICKS_HEADER, *result.lines])
             for stale in path.parent.glob(f"{task.key}-*"):
                 if stale != path:
                     stale.unlink()
 
-    def report_of(self, task: Task) -> Any:
-        with self._piece(task).open(**TEXT) as file:
+    def dates(self) -> list[str]:
+        with output_errors(self.folder):
+            return run_folder.piece_dates(self.folder)
+
+    def pieces(self, date: str) -> dict[str, Path]:
+        with output_errors(self.folder):
+            return run_folder.piece_files(self.folder, date)
+
+    def report_of(self, piece: Path) -> Any:
+        with output_errors(piece), piece.open(**TEXT) as file:
             try:
                 return json.loads(file.readline())
             except ValueError as error:
@@ -48,51 +54,40 @@ class Store:
     def index(self) -> dict[str, Any]:
         """What was found in the files that had to be opened to plan. It is only a cache."""
         try:
-            return dict(json.loads((self.folder / _INDEX).read_bytes()))
+            return dict(json.loads((self.folder / INDEX).read_bytes()))
         except (OSError, ValueError, TypeError):
             return {}
 
     def save_index(self, index: dict[str, Any]) -> None:
-        self._save(_INDEX, index)
+        self._save(INDEX, index)
 
-    def write_day(self, tasks: Sequence[Task], start: int | None, end: int | None) -> None:
+    def add_span(self, span: Span) -> list[Span]:
+        """All that runs in this folder have been asked for."""
+        if span not in (spans := run_folder.spans_of(self.folder)):
+            self._save(run_folder.SPANS, spans := [*spans, span])
+        return spans
+
+    def write_day(self, date: str, pieces: Sequence[Path], spans: Sequence[Span]) -> None:
         """One day's picks file, unless it was already made of these very pieces."""
-        date = date_of(tasks[0].day)
-        path = run_folder.day_file(self.folder, date)
-        stamp = self.folder / _PIECES / date / "merged"
-        made_of = digest(repr(([self._piece(task).name for task in tasks], start, end)))
+        path, stamp = run_folder.day_file(self.folder, date), self.folder / PIECES / date / "merged"
+        made_of = digest(repr(([piece.name for piece in pieces], spans)))
+        is_settled = not any(piece.name.endswith(_FAILED) for piece in pieces)
         with output_errors(path):
-            if path.exists() and stamp.exists() and stamp.read_text() == made_of:
+            if is_settled and path.exists() and stamp.exists() and stamp.read_text() == made_of:
                 return
             stamp.unlink(missing_ok=True)
-            picks: list[Pick] = []
-            for task in tasks:
-                with self._piece(task).open(**TEXT) as file:
-                    picks += parse_lines(file, self._piece(task))
-            wanted = (
-                pick
-                for pick in picks
-                if (start is None or nanoseconds(pick.time) >= start) and (end is None or nanoseconds(pick.time) < end)
-            )
             path.parent.mkdir(exist_ok=True)
-            write_picks(sorted(wanted, key=run_folder.pick_order), path, "csv")
+            write_picks(run_folder.picks_of_pieces(pieces, spans), path, "csv")
             stamp.write_text(made_of)
 
-    def keep_days(self, days: Iterable[int]) -> None:
-        """The others' pieces stay, so a later run over their days has little to do."""
-        dates = set(map(date_of, days))
-        for path in run_folder.day_files(self.folder):
-            if path.stem not in dates:
-                path.unlink()
-
     def merge(self) -> None:
-        write_picks(run_folder.run_picks(self.folder), self.folder / MERGED)
+        write_picks(run_folder.run_picks(self.folder, merged=True), self.folder / MERGED)
 
     def finish(self, report: dict[str, Any]) -> None:
         self._save(run_folder.REPORT, report)
 
-    def _piece(self, task: Task) -> Path:
-        return self.folder / _PIECES / date_of(task.day) / f"{task.key}-{task.fingerprint}"
+    def _piece(self, task: Task, ending: str = "") -> Path:
+        return self.folder / PIECES / date_of(task.day) / f"{task.key}-{task.fingerprint}{ending}"
 
     def _save(self, name: str, content: Any) -> None:
         with whole_file(self.folder / name) as file:
@@ -115,7 +110,7 @@ def open_store(folder: Path, manifest: dict[str, Any]) -> Iterator[Store]:
             raise OutputError(f"{folder}: another run is using it. Wait for that, or name another folder.") from None
     try:
         store = Store(folder)
-        _check_or_begin(store, json.loads(json.dumps({"format": run_folder.VERSION, **manifest})))
+        _check_or_begin(store, json.loads(json.dumps({"format": run_folder.VERSION, **manifest}, default=str)))
         with output_errors(folder):
             # Until this run ends, nothing may say that it has.
             for path in (folder / run_folder.REPORT, folder / MERGED, *folder.rglob(".*.part")):
@@ -129,7 +124,11 @@ def _check_or_begin(store: Store, manifest: dict[str, Any]) -> None:
     if not run_folder.is_run_folder(store.folder):
         store._save(run_folder.MANIFEST, manifest)
         return
-    run_folder.check_version(store.folder)
+    if run_folder.check_version(store.folder) < run_folder.VERSION:
+        raise SettingError(
+            f"{store.folder}: an earlier release made it, with another picker, and a run folder never mixes them. "
+            "Its picks can still be read. Resume with that release, or name a new folder."
+        )
     stored = json.loads((store.folder / run_folder.MANIFEST).read_bytes())
     was, now = ({**one, **one.get("settings", {}), "settings": None} for one in (stored, manifest))
     for name in sorted(was.keys() | now.keys()):

@@ -4,11 +4,12 @@ import os
 import signal
 import threading
 import time
+import warnings
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future
 from contextlib import closing, contextmanager
 from itertools import islice
-from queue import SimpleQueue
+from queue import Empty, SimpleQueue
 from typing import Any, Protocol, TypeVar
 
 from kalpick.records import InputError, SettingError, import_extra
@@ -19,6 +20,7 @@ Result = TypeVar("Result")
 # Dask is handed this many tasks at a time: enough for a large cluster, and far fewer than would slow its scheduler.
 _CLUSTER_WINDOW = 8192
 _CONNECT_SECONDS = 10
+_IDLE_SECONDS = 2
 _ORPHAN_CHECK_SECONDS = 0.5
 
 
@@ -109,14 +111,20 @@ class _Cluster:
         self._address = address
         self._distributed = import_extra("distributed", "cluster", "Running on a scheduler")
         try:
+            # A client that fails on a malformed address takes many seconds to close.
+            if not address.startswith("inproc://"):
+                self._distributed.comm.get_address_host_port(address)
             self._client = self._distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
-        except ValueError as error:
-            raise SettingError(f"scheduler ({address}) is no address: {error}. Write it as tcp://HOST:PORT.") from error
         except OSError as error:
             raise InputError(f"{address}: no Dask scheduler answers. Start one, or check the address.") from error
+        except Exception as error:  # Dask wraps whatever it finds wrong with an address.
+            cause = " ".join(str(error).split())[:120]
+            raise SettingError(f"scheduler ({address}) is no address: {cause}. Write it as tcp://HOST:PORT.") from error
+        self._told_of_no_workers = False
 
     def map(self, work: Callable[[Task], Result], tasks: Iterable[Task]) -> Iterator[tuple[Task, Result | None]]:
-        for task, future in _as_finished(self._client.get_executor(pure=False), work, iter(tasks), _CLUSTER_WINDOW):
+        executor = self._client.get_executor(pure=False)
+        for task, future in _as_finished(executor, work, iter(tasks), _CLUSTER_WINDOW, self._check_for_workers):
             try:
                 yield task, future.result()
             except self._distributed.KilledWorker:
@@ -124,12 +132,30 @@ class _Cluster:
             except CancelledError as error:
                 raise InputError(f"{self._address}: the scheduler was lost. Run again to resume.") from error
 
+    def _check_for_workers(self) -> None:
+        """A cluster's workers may still be in a queue, so having none is no error."""
+        try:
+            has_none = not self._client.nthreads()
+        except OSError:
+            return
+        if has_none and not self._told_of_no_workers:
+            warnings.warn(
+                f"{self._address}: the scheduler has no workers, so the run is waiting. "
+                f"Start some with `dask worker {self._address}`.",
+                stacklevel=2,
+            )
+        self._told_of_no_workers = has_none
+
     def close(self) -> None:
         self._client.close()
 
 
 def _as_finished(
-    executor: Executor, work: Callable[[Task], Result], tasks: Iterator[Task], window: int
+    executor: Executor,
+    work: Callable[[Task], Result],
+    tasks: Iterator[Task],
+    window: int,
+    when_idle: Callable[[], None] = lambda: None,
 ) -> Iterator[tuple[Task, Future[Result]]]:
     """Keep up to `window` tasks under way. Takes no more once the executor breaks."""
     finished: SimpleQueue[Future[Result]] = SimpleQueue()
@@ -147,5 +173,9 @@ def _as_finished(
                 break
         if not under_way:
             return
-        future = finished.get()
+        try:
+            future = finished.get(timeout=_IDLE_SECONDS)
+        except Empty:
+            when_idle()
+            continue
         yield under_way.pop(future), future

@@ -1,7 +1,11 @@
 """The commands and their flags."""
 
 import os
+import signal
 import sys
+import warnings
+from collections.abc import Callable
+from functools import wraps
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -22,6 +26,19 @@ app = typer.Typer(
 )
 
 
+def command(function: Callable[..., None]) -> None:
+    """Adds a command. The files that its settings name are inputs too, and are never overwritten."""
+
+    @wraps(function)
+    def guarded(**values: Any) -> None:
+        from kalpick.picking.settings_file import files_named
+
+        console.refuse_overwriting(files_named(values))
+        function(**values)
+
+    app.command()(guarded)
+
+
 def _show_version(wanted: bool) -> None:
     if wanted:
         print(f"kalpick {kalpick.__version__} ({kalpick.simd_level()})")
@@ -40,7 +57,7 @@ def _root(
     """
 
 
-@app.command()
+@command
 def demo(plot: Annotated[Path, Option(metavar="PNG", help="Where to draw them.")] = Path("kalpick-demo.png")) -> None:
     """Pick a real recording, print the picks and draw them."""
     from kalpick.cli import picking
@@ -48,7 +65,7 @@ def demo(plot: Annotated[Path, Option(metavar="PNG", help="Where to draw them.")
     picking.demo(plot)
 
 
-@app.command()
+@command
 @with_flags(READING)
 def inspect(inputs: Inputs, output: Output = None, format: Format = None, **settings: Any) -> None:
     """Show the sensors, rates, spans and gaps, as kalpick sees them."""
@@ -57,7 +74,7 @@ def inspect(inputs: Inputs, output: Output = None, format: Format = None, **sett
     picking.inspect(inputs, output, format, settings_of(**settings))
 
 
-@app.command()
+@command
 @with_flags(PICKING)
 def pick(
     inputs: Inputs,
@@ -85,10 +102,10 @@ def pick(
     )
 
 
-app.command()(detecting.detect)
+command(detecting.detect)
 
 
-@app.command()
+@command
 @with_flags(PICKING)
 def archive(
     root: Annotated[Path, Argument(help="An SDS tree, or any folder of waveform files.")],
@@ -115,7 +132,7 @@ def archive(
     console.conclude(summary.notices)
 
 
-@app.command()
+@command
 @with_flags(READING)
 def denoise(
     name: Annotated[str, Argument(metavar="INPUT", help="A waveform file.")],
@@ -135,10 +152,21 @@ def denoise(
     denoising.denoise(name, output, method, frequency, neighbours, settings_of(**settings))
 
 
-app.command()(comparing.compare)
+command(comparing.compare)
+
+
+class _Terminated(BaseException):
+    """SIGTERM, raised so that temporary files and unfinished outputs are removed on the way out."""
+
+
+def _terminate(*_: object) -> None:
+    signal.signal(signal.SIGTERM, signal.SIG_DFL)
+    raise _Terminated
 
 
 def main() -> None:
+    warnings.showwarning = console.show_warning
+    signal.signal(signal.SIGTERM, _terminate)
     try:
         try:
             app(prog_name="kalpick")
@@ -153,6 +181,11 @@ def main() -> None:
     except KalpickError as error:
         console.say(str(error))
         sys.exit(2 if isinstance(error, SettingError) else 1)
+    except _Terminated:
+        signal.raise_signal(signal.SIGTERM)
+    except OverflowError as error:
+        console.say(f"a number is too large ({error}). Check the settings, whose units are seconds, hertz and metres.")
+        sys.exit(2)
     except MemoryError:
         console.say("there is not enough memory. Pass less at once, or use method auto or bank, which stream.")
         sys.exit(1)

@@ -1,5 +1,6 @@
 """Standard error: messages, notices and progress."""
 
+import os
 import sys
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
@@ -48,9 +49,20 @@ def progress_bar(label: str) -> Iterator[Callable[[int, int], None]]:
 
 
 def refuse_overwriting(inputs: Iterable[str | Path], *outputs: str | Path | None) -> None:
+    """From now on no writer replaces any of these files, or of those in these patterns and folders.
+
+    The outputs that are known already are checked at once, so that no work is spent first.
+    """
+    from kalpick.io.protection import COMMAND_INPUTS
+
+    COMMAND_INPUTS.add(inputs)
     written = [Path(output) for output in outputs if output is not None and str(output) != "-"]
-    if len({path.resolve() for path in written}) < len(written):
+    if len(set(map(os.path.realpath, written))) < len(written):
         raise SettingError(f"{written[0]}: two outputs have one name. Give each its own.")
-    for output in filter(Path.is_file, written):
-        if any(Path(name).exists() and output.samefile(name) for name in inputs):
-            raise SettingError(f"{output}: that is an input, and would be overwritten. Name another output.")
+    for output in written:
+        COMMAND_INPUTS.check(output)
+
+
+def show_warning(message: Warning | str, *_: object, **__: object) -> None:
+    """In place of `warnings.showwarning`."""
+    say(str(message))

@@ -23,12 +23,7 @@ _LISTED_GAPS = 3
 def opened(inputs: Sequence[str], settings: Settings, failures: Failures, *outputs: Any) -> list[Recording]:
     console.refuse_overwriting(inputs, *outputs)
     with console.progress_bar("reading") as progress:
-        recordings = open_recordings(inputs, settings.layout, failures, progress)
-    # An output may also have come in through a folder or a glob.
-    console.refuse_overwriting(
-        {piece.source for one in recordings for pieces in getattr(one, "channels", ()) for piece in pieces}, *outputs
-    )
-    return recordings
+        return open_recordings(inputs, settings.layout, failures, progress)
 
 
 @contextmanager
@@ -80,6 +75,7 @@ def _pick_live(
 
     if len(inputs) > 1 or plot is not None:
         raise SettingError("A live feed goes with no other input and no --plot.")
+    console.refuse_overwriting(inputs, output)
     feed, notices = Feed(), Notices()
     writers.write_live(pick_feed(feed, settings, notices), output, format)
     try:

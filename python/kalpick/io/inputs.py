@@ -1,8 +1,6 @@
 """From whatever a user passes, to one recording for each sensor."""
 
-import glob
 import os
-import re
 from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 from pathlib import Path
@@ -11,20 +9,18 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from kalpick.io import arrays, naming, recordings
+from kalpick.io import arrays, listing, naming, recordings
 from kalpick.io.layout import Layout
-from kalpick.io.pieces import Piece, UnknownFormatError
+from kalpick.io.pieces import Piece
 from kalpick.io.recordings import InMemory, Recording
 from kalpick.records import InputError, KalpickError, Notices, SettingError
 
-# Files found in a folder that have these endings, and hold no waveform, are passed over without counting as failures.
-_COMPANIONS = re.compile(r"\.(?:md|rst|txt|csv|log|xml|jsonl?|toml|ya?ml|ini|cfg|png|jpg|svg|pdf|py|sh|html|obs|xlsx)")
 # Of files that must be read whole, so many samples are kept from the first reading. The rest are read again.
 _KEPT_SAMPLES = 1 << 25
 
 
 class NoWaveformError(InputError):
-    """The files could be read, but hold only logs or the like."""
+    """The files could be read, but hold only logs or the like, or nothing that was selected."""
 
 
 class Failures:
@@ -44,24 +40,6 @@ class Failures:
             if (others := len(self.notices.failures) - 1) > 0:
                 raise type(self.first)(f"{self.first} {others} more failed too.") from self.first
             raise self.first
-
-
-def files_under(folder: Path) -> Iterator[Path]:
-    """In order, without hidden ones, and without entering a linked folder twice."""
-    seen = set()
-    for parent, folders, names in os.walk(folder, followlinks=True):
-        if (real := os.path.realpath(parent)) in seen:
-            folders.clear()
-            continue
-        seen.add(real)
-        folders[:] = sorted(name for name in folders if not name.startswith("."))
-        yield from (Path(parent, name) for name in sorted(names) if not name.startswith("."))
-
-
-def is_companion(path: Path, error: KalpickError) -> bool:
-    documents = bool(_COMPANIONS.fullmatch(path.suffix.lower())) or path.name.upper().startswith(("README", "LICEN"))
-    may_be_data = path.suffix.lower() in (".txt", ".csv") and "pick" not in path.name.lower()
-    return documents and (isinstance(error, UnknownFormatError) or not may_be_data)
 
 
 def open_recordings(
@@ -106,28 +84,15 @@ class _Opener:
         self._undated: list[Recording] = []
         self._numbered: list[Recording] = []
         self._kept = 0
-        self._seen: set[Path] = set()
+        self._seen: set[str] = set()
         self._reread: dict[Path, list[Piece]] = {}
 
     def expand(self, item: Any) -> Iterator[tuple[Path, bool]]:
-        """Each file, and whether it was only found in a folder. A name that exists is never taken for a pattern."""
-        name = os.fsdecode(item)
-        matches = [name] if os.path.lexists(name) else sorted(glob.glob(str(Path(name).expanduser()), recursive=True))  # noqa: PTH207
-        if not matches:
-            cause = (
-                "URLs are not fetched. Download it first."
-                if "://" in name
-                else "no such file, folder or pattern. Check the name."
-            )
-            self._failures.add(name, InputError(f"{name}: {cause}"))
-        for match in map(Path, matches):
-            found = list(files_under(match)) if match.is_dir() else [match]
-            if not found:
-                self._failures.add(name, InputError(f"{match}: the folder holds no files. Check the name."))
-            for path in found:
-                if (real := path.resolve()) not in self._seen:
-                    self._seen.add(real)
-                    yield path, path != match or len(matches) > 1
+        """Each file that is new, and whether it was only found among others."""
+        for path, among_others in listing.expand(os.fsdecode(item), self._failures.add):
+            if (real := os.path.realpath(path)) not in self._seen:
+                self._seen.add(real)
+                yield path, among_others
 
     def add_file(self, path: Path, found_in_folder: bool) -> None:
         try:
@@ -138,7 +103,7 @@ class _Opener:
                     piece.load = partial(self._load_again, path, index)
             self._add_pieces(pieces, str(path))
         except KalpickError as error:
-            if found_in_folder and is_companion(path, error):
+            if found_in_folder and listing.is_companion(path, error):
                 self._notices.add("skipped", str(path), "not a waveform")
             else:
                 self._failures.add(str(path), error)
@@ -210,10 +175,10 @@ class _Opener:
         if not found:
             self._failures.raise_first()
             if layout.select:
-                raise InputError(
+                raise NoWaveformError(
                     f"select ({', '.join(layout.select)}) matches no channel. `kalpick inspect` lists them."
                 )
             if from_files:
-                names = ", ".join(sorted(map(str, self._seen))[:3])
+                names = ", ".join(sorted(self._seen)[:3])
                 raise NoWaveformError(f"{names}: no waveform is in there. See docs/files.md for the formats.")
         return found

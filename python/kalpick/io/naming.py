@@ -8,8 +8,15 @@ from fnmatch import fnmatchcase
 from kalpick.io.layout import Layout
 from kalpick.records import InputError, Sensor, SettingError
 
-# The second letter of a SEED channel code, for clocks, pressure, voltage, temperature, masses and weather.
-_NOT_SEISMIC = frozenset("CDEIKMOW")
+# The FDSN's source codes, a channel's second letter, that are no ground motion: tilt, creep, calibration, pressure,
+# test points, magnetism, humidity, temperature, mass position, water, electric potential, rain, tide, cloud,
+# volumetric strain, wind, and the instrument that is none of these.
+_NOT_SEISMIC = frozenset("ABCDEFIKMOQRTUVWY")
+# Nanometrics' loggers report their satellite receiver and their buffer under codes that look like ground motion.
+_STATE_OF_HEALTH = frozenset(("GLA", "GLO", "GNS", "GPL", "GST", "VPB"))
+# Pressure in water, or down a hole.
+_HYDROPHONE = re.compile(r".*\.[^.]D[HD]", re.I)
+NOT_PICKED = "not a seismic channel; --select would pick it"
 _VERTICALS = ("Z", "UD", "V")
 _HORIZONTAL_PAIRS = (("N", "E"), ("1", "2"), ("NS", "EW"), ("Y", "X"), ("R", "T"), ("2", "3"))
 _COLUMN_WORDS = {
@@ -37,7 +44,19 @@ def split_channel(trace_id: str) -> tuple[str, str]:
 
 def is_seismic(trace_id: str) -> bool:
     channel = trace_id.rpartition(".")[2].upper()
-    return len(channel) != 3 or channel[1] not in _NOT_SEISMIC or bool(_JAPANESE.fullmatch(channel))
+    is_other = len(channel) == 3 and (channel[1] in _NOT_SEISMIC or channel in _STATE_OF_HEALTH)
+    return not is_other or bool(_JAPANESE.fullmatch(channel))
+
+
+def wanted_channels(trace_ids: Iterable[str], patterns: Sequence[str]) -> set[str]:
+    """Those selected. By default: ground motion, and the hydrophones of stations that have none; or else all."""
+    trace_ids = set(trace_ids)
+    if patterns:
+        return {trace_id for trace_id in trace_ids if is_selected(trace_id, patterns)}
+    seismic = set(filter(is_seismic, trace_ids))
+    served = {trace_id.rsplit(".", 2)[0] for trace_id in seismic}
+    lone = {name for name in trace_ids if _HYDROPHONE.fullmatch(name) and name.rsplit(".", 2)[0] not in served}
+    return seismic | lone or trace_ids
 
 
 def is_selected(trace_id: str, patterns: Sequence[str]) -> bool:

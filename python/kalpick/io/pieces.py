@@ -3,14 +3,12 @@
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from kalpick._arrays import MOST_BYTES
-from kalpick.io.text.cells import Conventions
 from kalpick.records import InputError, Notices
 
 PIECE_SAMPLES = 1 << 18
@@ -41,19 +39,6 @@ class Piece:
     @property
     def end(self) -> int:
         return self.time_of(self.count)
-
-
-class Source(NamedTuple):
-    """A file for a reader."""
-
-    name: str
-    """As the user gave it, for messages."""
-    path: Path
-    """Where its bytes lie, unpacked."""
-    head: bytes
-    conventions: Conventions
-    rate_given: bool
-    keep_alive: Any = None
 
 
 class UnknownFormatError(InputError):

@@ -139,11 +139,9 @@ def coded_recordings(pieces: Iterable[Piece], layout: Layout, notices: Notices) 
     channels: dict[str, list[Piece]] = defaultdict(list)
     for piece in pieces:
         channels[piece.trace_id].append(piece)
-    wanted = {trace_id for trace_id in channels if naming.is_selected(trace_id, layout.select)}
-    if not layout.select and any(map(naming.is_seismic, wanted)):
-        for trace_id in sorted(trace_id for trace_id in wanted if not naming.is_seismic(trace_id)):
-            notices.add("skipped", trace_id, "not a seismic channel; --select would pick it")
-            wanted.remove(trace_id)
+    wanted = naming.wanted_channels(channels, layout.select)
+    for trace_id in () if layout.select else sorted(channels.keys() - wanted):
+        notices.add("skipped", trace_id, naming.NOT_PICKED)
     for sensor in naming.group_channels(wanted, layout):
         if isinstance(sensor, KalpickError):
             yield sensor

@@ -7,6 +7,7 @@ from typing import Any, overload
 import numpy as np
 
 from kalpick.io.pickfiles import stream_picks
+from kalpick.io.protection import Protection
 from kalpick.io.writers import display, frames, output, quakeml
 from kalpick.io.writers.tables import pick_table
 from kalpick.io.writers.whole import PathLike
@@ -43,6 +44,9 @@ class Picks(Sequence[Pick]):
         format : {"csv", "jsonl", "parquet", "quakeml", "nonlinloc", "table"}, optional
             Overrides the extension. NonLinLoc takes one gather, with one P a sensor; see `kalpick.detect` for more.
         """
+        sources = Protection()
+        sources.add({pick.source for pick in self if pick.source})
+        sources.check(Path(path))
         output.write_picks(self, path, format)
 
     def to_pandas(self) -> Any:
@@ -117,9 +121,15 @@ def read_picks(path: PathLike, *, start: Any = None, end: Any = None) -> Picks:
         CSV, JSON Lines, Parquet, QuakeML or NonLinLoc, told by content; or a run folder.
     start, end : time, optional
         Keep the picks from `start` up to, but not at, `end`. In a run folder only those days are opened.
+
+    Returns
+    -------
+    Picks
+        A run that is not finished gives the picks that it has, with a warning and a notice.
     """
     first, last = (None if time is None else as_time(time) for time in (start, end))
-    return Picks(stream_picks(Path(path), first, last))
+    notices = Notices()
+    return Picks(stream_picks(Path(path), first, last, notices=notices), notices)
 
 
 def as_time(time: Any) -> np.datetime64:

@@ -3,15 +3,17 @@
 import re
 import tomllib
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from kalpick import _arrays
 from kalpick.io.text.decoding import read_text
 from kalpick.picking.methods import METHODS
-from kalpick.records import InputError, SettingError
+from kalpick.records import InputError, KalpickError, SettingError
 
 VERSION = 1
+_FILE_SETTINGS = ("stations", "velocity")
 
 # What word processors make of quotes, dashes and spaces.
 _PLAIN = str.maketrans(
@@ -52,6 +54,18 @@ def read_settings(path: Path, checks: Mapping[str, Callable[[str, Any], Any]]) -
         return {name: checks[name](name, value) if name in checks else value for name, value in stored.items()}
     except SettingError as error:
         raise SettingError(f"{path}: {error}") from error
+
+
+def files_named(flags: Mapping[str, Any]) -> list[str]:
+    """The files that a command's flags name for its settings, and those that its settings file names."""
+    names = [str(flags[name]) for name in ("config", *_FILE_SETTINGS) if flags.get(name)]
+    if flags.get("config") and Path(flags["config"]).is_file():
+        # Whatever is wrong with the file is told when its settings are read.
+        with suppress(KalpickError):
+            stored = _parsed(read_text(config := Path(flags["config"])))
+            own = [stored[name] for name in _FILE_SETTINGS if isinstance(stored.get(name), str)]
+            names += [*own, *(str(config.parent / name) for name in own)]
+    return names
 
 
 def _parsed(text: str) -> dict[str, Any]:

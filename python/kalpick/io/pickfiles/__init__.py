@@ -1,6 +1,8 @@
 """The way back in: picks from the files that kalpick wrote, and from an analyst's."""
 
+import os
 import re
+import warnings
 from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
@@ -11,7 +13,7 @@ from kalpick.io.pickfiles import analysts, ours, run_folder
 from kalpick.io.text.cells import Conventions
 from kalpick.io.text.decoding import decode, is_text
 from kalpick.io.writers.lines import PICKS_HEADER
-from kalpick.records import InputError, KalpickError, Pick
+from kalpick.records import InputError, KalpickError, Notices, Pick
 
 # Every release's picks file begins with these.
 _FIRST_COLUMNS = PICKS_HEADER.partition(",p_time")[0].encode()
@@ -22,9 +24,14 @@ def stream_picks(
     start: np.datetime64 | None = None,
     end: np.datetime64 | None = None,
     conventions: Conventions | None = None,
+    notices: Notices | None = None,
 ) -> Iterator[Pick]:
-    """The picks of a file or a run folder from `start` up to, but not at, `end`."""
+    """The picks of a file or a run folder from `start` up to, but not at, `end`. Warns of an unfinished run."""
     try:
+        if path.is_dir() and (shortfall := run_folder.shortfall(path)):
+            warnings.warn(f"{path}: {shortfall}", stacklevel=2)
+            if notices is not None:
+                notices.add("unfinished", str(path), shortfall)
         picks = (
             run_folder.run_picks(path, start, end)
             if path.is_dir()
@@ -45,7 +52,7 @@ def stream_picks(
 
 def holds_picks(path: Path) -> bool:
     """Whether it is a run folder, or a file in one of the formats that kalpick writes picks in."""
-    if path.is_dir() or not path.is_file():
+    if not os.path.isfile(path) or not os.access(path, os.R_OK):  # noqa: PTH113
         return run_folder.is_run_folder(path)
     head = _head(path)
     return _own_reader(head) is not None or (

@@ -14,7 +14,7 @@ from kalpick.io.writers import nonlinloc, quakeml
 from kalpick.io.writers.lines import unguard
 from kalpick.io.writers.tables import PICK_COLUMNS
 from kalpick.io.writers.whole import TEXT
-from kalpick.records import NO_TIME, InputError, Pick, import_extra
+from kalpick.records import InputError, Pick, import_extra
 from kalpick.records.times import parse_time
 
 
@@ -38,13 +38,14 @@ def parse_lines(lines: Iterable[str], path: Path) -> Iterator[Pick]:
     try:
         for row in filter(any, rows):
             station, trace_id, phase, time, *rest = row
-            numbers = [float(cell) if cell else math.nan for cell in rest[:6]]
+            # Offset, uncertainty, score, snr, frequency and amplitude; then polarity and source.
+            measures: list[Any] = [float(cell) if cell else math.nan for cell in rest[:6]]
+            measures += rest[6], unguard(rest[7])
+            if "p_time" in later:
+                measures.append(np.datetime64(row[later["p_time"]].removesuffix("Z"), "ns"))
+                measures.append("guided" in later and row[later["guided"]].lower() == "true")
             time_ns = np.datetime64(time.removesuffix("Z") or "no time", "ns")
-            p_time = np.datetime64(row[later["p_time"]].removesuffix("Z"), "ns") if "p_time" in later else NO_TIME
-            guided = "guided" in later and row[later["guided"]].lower() == "true"
-            yield Pick(
-                unguard(station), unguard(trace_id), phase, time_ns, *numbers, rest[6], unguard(rest[7]), p_time, guided
-            )  # type: ignore[call-arg, arg-type]
+            yield Pick(unguard(station), unguard(trace_id), phase, time_ns, *measures)
     except (ValueError, IndexError, csv.Error) as error:
         raise InputError(f"{path}, line {rows.line_num}: not a row of picks ({error}). Mend it.") from error
 

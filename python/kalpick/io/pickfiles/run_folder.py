@@ -1,23 +1,37 @@
-"""The public part of a run folder: its version, and one sorted picks file a day."""
+"""A run folder, as it is read: its version, and one sorted picks file a day; or the pieces of an unfinished run."""
 
 import heapq
 import json
-from collections.abc import Iterator
+import os
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import chain
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from kalpick.io.pickfiles.ours import csv_picks
+from kalpick.io.pickfiles.ours import csv_picks, parse_lines
+from kalpick.io.writers.tables import nanoseconds
+from kalpick.io.writers.whole import TEXT
 from kalpick.records import InputError, Pick
 
-VERSION = 1
+VERSION = 2
 MANIFEST = "run.json"
 """A JSON object whose `format` is that of the folder's layout."""
 REPORT = "report.json"
-"""There only once the run has finished."""
+"""There only once a run has come to its end."""
+MERGED = "picks.csv"
+INDEX = "index.json"
+SPANS = "spans.json"
+"""Since version 2: each span of time that a run was asked for."""
 DAYS = "days"
+PIECES = "pieces"
+"""DATE/SENSOR-FINGERPRINT: a line of JSON, and then picks as CSV. In version 1 they have no header."""
+
+Span = tuple[int | None, int | None]
 
 _DAY = np.timedelta64(1, "D")
+_DATE = "[0-9][0-9][0-9][0-9]-[0-9][0-9]-[0-9][0-9]"
 
 
 def day_file(run: Path, day: np.datetime64 | str) -> Path:
@@ -26,7 +40,22 @@ def day_file(run: Path, day: np.datetime64 | str) -> Path:
 
 
 def day_files(run: Path) -> list[Path]:
-    return sorted((run / DAYS).glob("[0-9][0-9][0-9][0-9]-[0-9][0-9]-[0-9][0-9].csv"))
+    return _listed(run / DAYS, f"{_DATE}.csv")
+
+
+def piece_dates(run: Path) -> list[str]:
+    return [folder.name for folder in _listed(run / PIECES, _DATE)]
+
+
+def piece_files(run: Path, date: str) -> dict[str, Path]:
+    """The newest piece of each sensor's key. There are two only if a run was killed as it replaced one."""
+    paths = sorted(_listed(run / PIECES / date, "[0-9a-f]*-*"), key=lambda path: path.stat().st_mtime_ns)
+    return dict(sorted({path.name.partition("-")[0]: path for path in paths}.items()))
+
+
+def _listed(folder: Path, pattern: str) -> list[Path]:
+    """Unlike `glob`, raises for a folder that cannot be listed."""
+    return sorted(path for path in folder.iterdir() if path.match(pattern)) if folder.exists() else []
 
 
 def pick_order(pick: Pick) -> tuple[np.datetime64, str, str]:
@@ -34,10 +63,14 @@ def pick_order(pick: Pick) -> tuple[np.datetime64, str, str]:
 
 
 def is_run_folder(path: Path) -> bool:
-    return (path / MANIFEST).is_file()
+    return os.path.isfile(path / MANIFEST)  # noqa: PTH113
 
 
-def check_version(run: Path) -> None:
+def is_part_of(run: Path, path: Path) -> bool:
+    return path.relative_to(run).parts[0] in (MANIFEST, REPORT, MERGED, INDEX, SPANS, DAYS, PIECES)
+
+
+def check_version(run: Path) -> int:
     if not is_run_folder(run):
         raise InputError(f"{run}: not a run folder, since it has no {MANIFEST}. Name a picks file or a run folder.")
     try:
@@ -48,18 +81,67 @@ def check_version(run: Path) -> None:
         raise InputError(
             f"{run}: a run folder of version {version}, and this release reads {VERSION}. Upgrade kalpick."
         )
+    return version
 
 
-def run_picks(run: Path, start: np.datetime64 | None = None, end: np.datetime64 | None = None) -> Iterator[Pick]:
-    """In order, the picks of the days that may reach into start..end, with only one open file at a time."""
+def spans_of(run: Path) -> list[Span]:
+    try:
+        return [(start, end) for start, end in _loaded(run / SPANS, [])]
+    except (ValueError, TypeError) as error:
+        raise InputError(f"{run / SPANS}: damaged. Delete it, and run each span again.") from error
+
+
+def _loaded(path: Path, default: Any) -> Any:
+    return json.loads(path.read_bytes()) if path.exists() else default
+
+
+def shortfall(run: Path) -> str | None:
+    """What the folder lacks, if it is the work of `archive` and lacks anything."""
     check_version(run)
+    if (report := _loaded(run / REPORT, None)) is None:
+        unfinished = "the run is not finished, so only some of its picks are there. Run `kalpick archive` to resume"
+        return unfinished if "picker" in _loaded(run / MANIFEST, {}) else None
+    if report.get("unfinished") or any(problem["kind"] == "failed" for problem in report.get("problems", ())):
+        return f"the run could not finish all its work, so picks may be missing. See its {REPORT}"
+    return None
+
+
+def picks_of_pieces(pieces: Iterable[Path], spans: Sequence[Span]) -> list[Pick]:
+    """In order, those that lie in any of the spans."""
+    picks: list[Pick] = []
+    for path in pieces:
+        with path.open(**TEXT) as file:
+            _, first = file.readline(), file.readline()
+            picks += parse_lines(chain([first] if first.startswith("station,") else ["", first], file), path)
+
+    def is_wanted(time: int) -> bool:
+        return any((start is None or time >= start) and (end is None or time < end) for start, end in spans)
+
+    return sorted((pick for pick in picks if is_wanted(nanoseconds(pick.time))), key=pick_order)
+
+
+def run_picks(
+    run: Path, start: np.datetime64 | None = None, end: np.datetime64 | None = None, *, merged: bool = False
+) -> Iterator[Pick]:
+    """In order, the picks of the days that may reach into start..end, with only one day open at a time.
+
+    Until a run is finished its days' files are behind its pieces, unless the caller knows them to be `merged`.
+    """
+    check_version(run)
+    in_pieces = set() if merged or (run / REPORT).exists() else set(piece_dates(run))
+    spans = (spans_of(run) if in_pieces else []) or [(None, None)]
     spilled: list[Pick] = []
-    for path in day_files(run):
-        day = np.datetime64(path.stem, "ns")
+    for date in sorted(in_pieces | {path.stem for path in day_files(run)}):
+        day = np.datetime64(date, "D")
         if (start is not None and day + 2 * _DAY <= start) or (end is not None and day >= end):
             continue
-        earlier, spilled, midnight = spilled, [], day + _DAY
-        for pick in heapq.merge(earlier, csv_picks(path), key=pick_order):
+        own = (
+            picks_of_pieces(piece_files(run, date).values(), spans)
+            if date in in_pieces
+            else csv_picks(day_file(run, date))
+        )
+        earlier, spilled, midnight = spilled, [], np.datetime64(date, "ns") + _DAY
+        for pick in heapq.merge(earlier, own, key=pick_order):
             if pick.time < midnight:
                 yield pick
             else:

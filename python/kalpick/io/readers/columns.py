@@ -8,9 +8,10 @@ from itertools import pairwise
 import numpy as np
 
 from kalpick._arrays import Floats
-from kalpick.io.pieces import Piece, Source, UnknownFormatError, held, roundest_rate
+from kalpick.io.pieces import Piece, UnknownFormatError, held, roundest_rate
+from kalpick.io.source import Source
 from kalpick.io.text import cells
-from kalpick.io.text.decoding import is_text, read_text
+from kalpick.io.text.decoding import decode, is_text
 from kalpick.io.text.table import Table, find_table
 from kalpick.records import InputError, Notices, times
 
@@ -35,7 +36,7 @@ def recognises(source: Source) -> bool:
 
 def read(source: Source, notices: Notices) -> Iterator[Piece]:
     name, given = source.name, source.conventions
-    table = find_table(name, read_text(source.path, name), given.decimal, notices)
+    table = find_table(name, decode(source.read(0, source.size)), given.decimal, notices)
     if re.search(r"\b(?:trace_id|p_sample|event_id)\b", table.preamble):
         raise UnknownFormatError(f"{name}: a file of picks, not of waveforms. Name the recording itself.")
     _check_commas(name, table, given.decimal)

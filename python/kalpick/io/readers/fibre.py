@@ -4,12 +4,14 @@ import pickle
 from collections.abc import Iterator
 from contextlib import contextmanager
 from importlib import import_module
+from pathlib import Path
 from threading import Lock
 from typing import Any
 
 import numpy as np
 
-from kalpick.io.pieces import Piece, Source, UnknownFormatError, check_size, roundest_rate, uncoded
+from kalpick.io.pieces import Piece, UnknownFormatError, check_size, roundest_rate, uncoded
+from kalpick.io.source import Source
 from kalpick.records import InputError, Notices, import_extra
 from kalpick.records.times import as_nanoseconds
 
@@ -22,10 +24,9 @@ def recognises(source: Source) -> bool:
 
 def read(source: Source, notices: Notices) -> Iterator[Piece]:
     dascore = import_extra("dascore", "das", f"{source.name}: reading a fibre-optic recording")
-    check_size(source.name, source.path.stat().st_size)
-    with _no_unpickling():
-        format = _format_of(dascore, source)
-        patches = list(dascore.read(source.path.resolve(), *format))
+    check_size(source.name, source.size)
+    with source.on_disk() as path, _no_unpickling():
+        patches = list(dascore.read(path.resolve(), *_format_of(dascore, source.name, path.resolve())))
     for patch in patches:
         if sorted(patch.dims) != ["distance", "time"]:
             raise InputError(f"{source.name}: its axes are {patch.dims}, not distance and time. Export those alone.")
@@ -36,17 +37,17 @@ def read(source: Source, notices: Notices) -> Iterator[Piece]:
         yield from uncoded(patch.transpose("distance", "time").data, start, roundest_rate(interval, 0.6e-9))
 
 
-def _format_of(dascore: Any, source: Source) -> tuple[str, str]:
+def _format_of(dascore: Any, name: str, path: Path) -> tuple[str, str]:
     """DASCore's own guess would try the file as a pickle, so each other format is asked in turn."""
     manager = dascore.io.core.FiberIO.manager
-    for name in sorted(set(manager.known_formats) - {"PICKLE"}):
-        for reader in manager.yield_fiberio(format=name):
+    for format in sorted(set(manager.known_formats) - {"PICKLE"}):
+        for reader in manager.yield_fiberio(format=format):
             try:
-                if found := reader.get_format(source.path.resolve()):
+                if found := reader.get_format(path):
                     return str(found[0]), str(found[1])
             except Exception:  # Each reader fails in its own way on another's file.
                 continue
-    raise UnknownFormatError(f"{source.name}: HDF5, but in no layout that DASCore knows. Save the array with NumPy.")
+    raise UnknownFormatError(f"{name}: HDF5, but in no layout that DASCore knows. Save the array with NumPy.")
 
 
 def _scalar(dtype: Any, data: bytes) -> Any:

@@ -9,14 +9,27 @@ from typing import IO, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from kalpick.io.pieces import PIECE_SAMPLES, Piece, Source, note_truncation
+from kalpick.io.pieces import PIECE_SAMPLES, Piece, note_truncation
+from kalpick.io.source import Source, reading_errors
 from kalpick.records import InputError, Notices
 
-_HEADER = re.compile(rb"[0-9 \0]{6}[DRQM][ \0][ -~\0]{12}....[\0-\x17][\0-\x3b][\0-\x3c]|MS\x03", re.S)
+# A version 2 header up to its second: sequence number, quality, codes, year and day in either byte order, and clock.
+_FIXED_HEADER = rb"[0-9 \0]{6}[DRQM][ \0].{12}(?:[\x07\x08].[\0\1].|.[\x07\x08].[\0\1])[\0-\x17][\0-\x3b][\0-\x3c]"
+_HEADER = re.compile(_FIXED_HEADER + rb"|MS\x03", re.S)
+# Samples can look like that much by chance, but not when blockette 100, 1000 or 1001 follows at byte 48 as well.
+_SURE_HEADER = re.compile(
+    _FIXED_HEADER + rb".{19}(?:\0\x30(?:\0\x64|\x03[\xe8\xe9])|\x30\0(?:\x64\0|[\xe8\xe9]\x03))|MS\x03", re.S
+)
+_SURE_HEADER_BYTES = 50
+# What SeedLink 3 and 4 put before each record. The last byte of version 4's is the length of a name that follows.
+_SEEDLINK_HEADER = re.compile(rb"SL(?:[0-9A-Fa-f]{6}|INFO [ *])|SE[23][A-Z].{12}(.)", re.S)
 _VOLUME_HEADER = re.compile(rb"\d{6}V[ *]")
 _BLOCK_BYTES = 1 << 20
 _LONGEST_RECORD = 1 << 24
 _TEXT_ENCODING = 0
+_SEEDLINK_LETTER = ord("S")
+# libmseed's answer when it needs more bytes is how many.
+_TOO_SHORT = 1
 # Steim-2 packs seven samples into four bytes, and nothing does better.
 _MOST_SAMPLES_A_BYTE = 2
 
@@ -25,9 +38,10 @@ Header = tuple[bytes, int, float, int, int, int]
 
 
 def recognises(source: Source) -> bool:
-    return bool(
-        _VOLUME_HEADER.match(source.head) or _HEADER.match(source.head) or len(_HEADER.findall(source.head)) > 3
-    )
+    packet = _SEEDLINK_HEADER.match(source.head)
+    first = packet.end() + ord(packet[1] or b"\0") if packet else 0
+    begins = _VOLUME_HEADER.match(source.head) or _HEADER.match(source.head, first)
+    return bool(begins) or len(_SURE_HEADER.findall(source.head)) > 3
 
 
 @lru_cache(maxsize=4096)
@@ -52,10 +66,15 @@ class Scanner:
         self.damage = 0
         """How many bytes were not records."""
         self._used = 0
+        self._length = 0
         self._in_volume_header = False
 
     def headers(self, block: bytes) -> list[Header]:
-        """Those of the records that `block` completes. An empty block ends the stream."""
+        """Those of the records that `block` completes. An empty block ends the stream.
+
+        A record that is torn, or whose length is damaged, would swallow those after it. So a record is searched for
+        another's header if its length is a new one, or if no record is seen to follow it.
+        """
         from pymseed import clear_error_messages, clibmseed, configure_logging, ffi
 
         configure_logging()
@@ -64,33 +83,74 @@ class Scanner:
         self._in_volume_header |= self.offset == 0 and bool(_VOLUME_HEADER.match(data))
         flags = clibmseed.MSF_VALIDATECRC | (0 if block else clibmseed.MSF_ATENDOFFILE)
         first, slot, parse, text = ffi.from_buffer(data), ffi.new("MS3Record **"), clibmseed.msr3_parse, ffi.string
-        found, at, size, offset = [], 0, len(data), self.offset
-        while size - at >= 64 or (not block and size - at >= 40):
-            status = parse(first + at, size - at, slot, flags, 0)
+        found: list[Header] = []
+        at, size, offset, usual, unconfirmed = 0, len(data), self.offset, self._length, False
+        while True:
+            status = _TOO_SHORT
+            if size - at >= 64 or (not block and size - at >= 40):
+                if data[at] == _SEEDLINK_LETTER and (packet := _SEEDLINK_HEADER.match(data, at)):
+                    if (end := packet.end() + (ord(packet[1]) if packet[1] else 0)) <= size:
+                        at, unconfirmed = end, False
+                        continue
+                else:
+                    status = parse(first + at, size - at, slot, flags, 0)
             if status < 0 and (mended := _with_whole_second(data[at : at + 64])) != data[at : at + 64]:
                 mended += data[at + 64 : at + (1 << 16)]
                 status = parse(ffi.from_buffer(mended), len(mended), slot, flags, 0)
             if status == 0 and (record := slot[0]).samplecnt <= _MOST_SAMPLES_A_BYTE * (length := record.reclen):
+                if length != usual and record.formatversion == 2 and (inner := _header_within(data, at, at + length)):
+                    at, unconfirmed = self._pass_over(at, inner), False
+                    continue
                 rate = 0.0 if record.encoding == _TEXT_ENCODING else record.samprate
                 header = text(record.sid), record.starttime, rate if rate >= 0 else -1 / rate, record.samplecnt
                 found.append((*header, offset + at, length))
-                at += length
+                at, usual, unconfirmed = at + length, length, record.formatversion == 2
                 continue
-            following = _HEADER.search(data, at + 1)
-            if 0 < status < _LONGEST_RECORD and (block or following is None):
-                break
-            skipped = (following.start() if following else max(at + 1, size - 32)) - at
-            if data[at : at + skipped].strip(b"\0 0123456789") and not (self._in_volume_header and not found):
-                self.damage += skipped
-                self._notices.add("damaged", self._name, "bytes that are no valid record were passed over", skipped)
-            at += skipped
+            if unconfirmed and (inner := _header_within(data, at - usual, at)):
+                found.pop()
+                at, unconfirmed = self._pass_over(at - usual, inner), False
+                continue
+            unconfirmed = False
+            if 0 < status < _LONGEST_RECORD:
+                if size - at < 64 or (inner := _header_within(data, at, size)) is None:
+                    break
+                at = self._pass_over(at, inner)
+            else:
+                following = _HEADER.search(data, at + 1)
+                end = following.start() if following else max(at + 1, size - 32)
+                at = end if self._in_volume_header and not found else self._pass_over(at, end)
         clibmseed.msr3_free(slot)
         clear_error_messages()
-        self._used, self._in_volume_header = at, self._in_volume_header and not found
-        if not block and data[at:].strip(b"\0 \r\n"):
+        self._used, self._length, self._in_volume_header = at, usual, self._in_volume_header and not found
+        # A SeedLink server says END when it has no more.
+        if not block and data[at:].strip(b"\0 \r\n") not in (b"", b"END"):
             self.damage += size - at
             note_truncation(self._notices, self._name)
         return found
+
+    def _pass_over(self, first: int, end: int) -> int:
+        if self.buffer[first:end].strip(b"\0 0123456789"):
+            self.damage += end - first
+            self._notices.add("damaged", self._name, "bytes that are no valid record were passed over", end - first)
+        return end
+
+
+def _header_within(data: bytes, first: int, end: int) -> int | None:
+    """Where another record begins, inside the one that seems to lie from `first` up to `end`."""
+    from pymseed import clibmseed, ffi
+
+    for found in _SURE_HEADER.finditer(data, first + 1, end + _SURE_HEADER_BYTES - 1):
+        if (at := found.start()) >= end:
+            break
+        if not found[0].startswith(b"MS"):
+            return at
+        # Version 3 has a short signature, but also a checksum.
+        slot = ffi.new("MS3Record **")
+        status = clibmseed.msr3_parse(ffi.from_buffer(data) + at, len(data) - at, slot, clibmseed.MSF_VALIDATECRC, 0)
+        clibmseed.msr3_free(slot)
+        if status == 0:
+            return at
+    return None
 
 
 def _with_whole_second(record: bytes) -> bytes:
@@ -112,7 +172,7 @@ def read(source: Source, notices: Notices) -> Iterator[Piece]:
     # For each channel: the clock's anchor, its rate, the samples since, and the piece that is growing with its records.
     growing: dict[bytes, list[Any]] = {}
     pieces, skipped = [], set()
-    with source.path.open("rb") as file:
+    with source.open() as file:
         for block in _blocks(file):
             for identifier, start, rate, count, offset, length in scanner.headers(block):
                 if rate == 0 or count == 0:
@@ -150,11 +210,12 @@ def _load(source: Source, table: "array[int]", notices: Notices) -> NDArray[Any]
     offsets, lengths, counts = np.frombuffer(table, dtype=np.int64).reshape(-1, 3).T
     breaks = np.flatnonzero(offsets[1:] != (offsets + lengths)[:-1]) + 1
     parts = []
-    with source.path.open("rb", buffering=0) as file:
+    with reading_errors(source.name), source.open() as file:
         for first, last in zip([0, *breaks], [*(breaks - 1), -1], strict=True):
             file.seek(offsets[first])
             parts.append(file.read(offsets[last] + lengths[last] - offsets[first]))
-    data = b"".join(parts)
+    if len(data := b"".join(parts)) < lengths.sum():
+        raise InputError(f"{source.name}: it became shorter while it was read. Run again.")
     if (samples := decode(data, int(counts.sum()))) is not None:
         return samples
     ends = np.cumsum(lengths)

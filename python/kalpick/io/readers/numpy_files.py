@@ -9,7 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from kalpick.io.arrays import array_pieces, as_sensors
-from kalpick.io.pieces import Piece, Source, UnknownFormatError, check_size, note_truncation
+from kalpick.io.pieces import Piece, UnknownFormatError, check_size, note_truncation
+from kalpick.io.source import Source
 from kalpick.records import InputError, Notices
 
 _RATE_NAMES = ("sampling_rate", "sample_rate", "fs", "rate")
@@ -21,9 +22,9 @@ def recognises(source: Source) -> bool:
 
 def read(source: Source, notices: Notices) -> Iterator[Piece]:
     if source.head.startswith(b"\x93"):
-        with source.path.open("rb") as file:
+        with source.open() as file:
             return array_pieces(as_sensors(_array(file, source.name, notices), source.name))
-    with zipfile.ZipFile(source.path) as archive:
+    with source.open() as file, zipfile.ZipFile(file) as archive:
         members = [member for member in archive.namelist() if member.endswith(".npy")]
         arrays = {member[:-4]: _array(archive.open(member), source.name, notices) for member in members}
     if not arrays:

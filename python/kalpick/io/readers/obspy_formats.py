@@ -5,11 +5,11 @@ Its plug-ins are called directly, because `obspy.read` takes a name for a patter
 
 from collections.abc import Iterator
 from decimal import Decimal
-from functools import lru_cache
 from typing import Any
 
 from kalpick.io.arrays import trace_pieces
-from kalpick.io.pieces import Piece, Source, check_size, note_truncation, roundest_rate, uncoded
+from kalpick.io.pieces import Piece, check_size, note_truncation, roundest_rate, uncoded
+from kalpick.io.source import Source
 from kalpick.io.text.decoding import is_text
 from kalpick.records import Notices
 
@@ -36,31 +36,34 @@ def _plug_in(format: str, function: str) -> Any:
     return buffered_load_entry_point("obspy", f"obspy.plugin.waveform.{format}", function)
 
 
-@lru_cache(maxsize=1)
-def _format_of(path: str, head: bytes) -> str | None:
+def _format_of(source: Source) -> str | None:
     from obspy.core.util.base import ENTRY_POINTS
 
-    text = is_text(head)
-    for format in ENTRY_POINTS["waveform"]:
-        if format not in _NOT_THESE and (format in _TEXT_FORMATS or not text):
-            try:
-                if _plug_in(format, "isFormat")(path):
-                    return str(format)
-            except Exception:  # Each plug-in fails in its own way on another's file.
-                continue
+    text = is_text(source.head)
+    with source.on_disk() as path:
+        for format in ENTRY_POINTS["waveform"]:
+            if format not in _NOT_THESE and (format in _TEXT_FORMATS or not text):
+                try:
+                    if _plug_in(format, "isFormat")(str(path)):
+                        return str(format)
+                except MemoryError:
+                    raise
+                except Exception:  # Each plug-in fails in its own way on another's file.
+                    continue
     return None
 
 
 def recognises(source: Source) -> bool:
-    return _format_of(str(source.path), source.head) is not None
+    return _format_of(source) is not None
 
 
 def read(source: Source, notices: Notices) -> Iterator[Piece]:
-    check_size(source.name, source.path.stat().st_size)
-    format = _format_of(str(source.path), source.head)
+    check_size(source.name, source.size)
+    format = _format_of(source)
     if format == "SEG2":
         return _seg2(source, notices)
-    traces = _plug_in(str(format), "readFormat")(str(source.path))
+    with source.on_disk() as path:
+        traces = _plug_in(str(format), "readFormat")(str(path))
     if any(len(trace.data) < trace.stats.npts for trace in traces):
         note_truncation(notices, source.name)
     return trace_pieces(traces, notices)
@@ -70,7 +73,7 @@ def _seg2(source: Source, notices: Notices) -> Iterator[Piece]:
     from obspy.io.seg2.seg2 import SEG2
 
     reader = SEG2()
-    with source.path.open("rb") as file:
+    with source.open() as file:
         try:
             reader.read_file(file)
         except Exception:  # It keeps the traces that it has read by then.

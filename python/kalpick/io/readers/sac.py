@@ -7,7 +7,8 @@ from io import BytesIO
 import numpy as np
 
 from kalpick.io.arrays import trace_pieces
-from kalpick.io.pieces import Piece, Source, check_size, note_truncation, roundest_rate
+from kalpick.io.pieces import Piece, check_size, note_truncation, roundest_rate
+from kalpick.io.source import Source
 from kalpick.records import InputError, Notices
 
 _HEADER_BYTES = 632
@@ -32,7 +33,7 @@ def read(source: Source, notices: Notices) -> Iterator[Piece]:
     count = f"{_byte_order(source.head)}i"
     (promised,) = struct.unpack_from(count, source.head, _SAMPLES_AT)
     check_size(source.name, 4 * promised)
-    with source.path.open("rb") as file:
+    with source.open() as file:
         data = bytearray(file.read(_HEADER_BYTES + 4 * promised))
     if len(data) < _HEADER_BYTES + 4 * promised:
         note_truncation(notices, source.name)

@@ -8,7 +8,8 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from kalpick.io.pieces import Piece, Source, check_size, held, note_truncation
+from kalpick.io.pieces import Piece, check_size, held, note_truncation
+from kalpick.io.source import Source
 from kalpick.io.text.decoding import is_text
 from kalpick.records import InputError, Notices
 from kalpick.records.times import as_nanoseconds
@@ -25,7 +26,7 @@ class _Layout(NamedTuple):
 
 
 def _layout(source: Source) -> _Layout | None:
-    head, size = source.head, source.path.stat().st_size
+    head, size = source.head, source.size
     for order in "><" if len(head) >= 3600 else "":
         samples, _, code = struct.unpack_from(f"{order}HHh", head, 3220)
         # The file opens with 3,200 bytes of EBCDIC or ASCII, or of nothing.
@@ -39,7 +40,7 @@ def _layout(source: Source) -> _Layout | None:
     if len(head) < _TRACE_HEADER or is_text(head):
         return None
     # Seismic Unix has no signature: its first traces must agree on their length and interval.
-    with source.path.open("rb") as file:
+    with source.open() as file:
         for order in "<>":
             samples, interval = struct.unpack_from(f"{order}HH", head, 114)
             length = _TRACE_HEADER + 4 * samples
@@ -54,17 +55,18 @@ def recognises(source: Source) -> bool:
 
 
 def read(source: Source, notices: Notices) -> Iterator[Piece]:
-    layout, size = _layout(source), source.path.stat().st_size
+    layout, size = _layout(source), source.size
     assert layout is not None
     check_size(source.name, size)
     traces, spare = divmod(size - layout.first_trace, layout.trace_bytes)
     if traces < 1:
         raise InputError(f"{source.name}: its header promises more samples than the file holds. Export it again.")
     if not spare:
-        return iter(_traces(source.path, layout))
+        with source.on_disk() as path:
+            return iter(_traces(path, layout))
     note_truncation(notices, source.name)
     with tempfile.TemporaryDirectory(prefix="kalpick-") as folder:
-        (whole := Path(folder, "whole")).write_bytes(source.path.read_bytes()[:-spare])
+        (whole := Path(folder, "whole")).write_bytes(source.read(0, source.size)[:-spare])
         return iter(_traces(whole, layout))
 
 

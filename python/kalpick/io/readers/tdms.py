@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from kalpick.io.pieces import PIECE_SAMPLES, Piece, Source, note_truncation, roundest_rate
+from kalpick.io.pieces import PIECE_SAMPLES, Piece, note_truncation, roundest_rate
 from kalpick.io.readers import fibre
+from kalpick.io.source import Source
 from kalpick.records import Notices, import_extra
 from kalpick.records.times import as_nanoseconds
 
@@ -20,7 +21,7 @@ def recognises(source: Source) -> bool:
 
 def read(source: Source, notices: Notices) -> Iterator[Piece]:
     library = import_extra("nptdms", "tdms", f"{source.name}: reading TDMS")
-    with source.path.open("rb") as file, library.TdmsFile.open(file) as tdms:
+    with source.open() as file, library.TdmsFile.open(file) as tdms:
         if "SpatialResolution[m]" in tdms.properties:
             yield from fibre.read(source, notices)
             return
@@ -42,5 +43,5 @@ def read(source: Source, notices: Notices) -> Iterator[Piece]:
 
 
 def _load(library: Any, source: Source, names: tuple[str, str], first: int, count: int, _: Notices) -> NDArray[Any]:
-    with source.path.open("rb") as file, library.TdmsFile.open(file) as tdms:
+    with source.open() as file, library.TdmsFile.open(file) as tdms:
         return np.asarray(tdms[names[0]][names[1]].read_data(first, count))

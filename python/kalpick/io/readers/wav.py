@@ -6,7 +6,8 @@ from io import BytesIO
 
 import numpy as np
 
-from kalpick.io.pieces import Piece, Source, check_size, note_truncation, uncoded
+from kalpick.io.pieces import Piece, check_size, note_truncation, uncoded
+from kalpick.io.source import Source
 from kalpick.records import Notices
 
 
@@ -17,8 +18,8 @@ def recognises(source: Source) -> bool:
 def read(source: Source, notices: Notices) -> Iterator[Piece]:
     from scipy.io import wavfile
 
-    check_size(source.name, source.path.stat().st_size)
-    data = source.path.read_bytes()
+    check_size(source.name, source.size)
+    data = source.read(0, source.size)
     order = ">" if data.startswith(b"RIFX") else "<"
     form, first = data.index(b"fmt "), data.index(b"data") + 8
     channels, frame_bytes = (struct.unpack_from(f"{order}H", data, form + at)[0] for at in (10, 20))

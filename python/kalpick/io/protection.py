@@ -1,0 +1,66 @@
+"""The files that a command reads, which none of its outputs may replace."""
+
+import os
+from collections.abc import Iterable
+from contextlib import suppress
+from pathlib import Path
+
+from kalpick.io import listing
+from kalpick.io.pieces import UnknownFormatError
+from kalpick.io.text.cells import Conventions
+from kalpick.records import KalpickError, Notices, SettingError
+
+
+class Protection:
+    def __init__(self) -> None:
+        self._names: set[str] = set()
+        # By device and inode, so that no link hides one: a file's name, and whether it was only found among others.
+        self._files: dict[tuple[int, int], tuple[Path, bool]] = {}
+
+    def add(self, inputs: Iterable[str | os.PathLike[str]]) -> None:
+        """Files, patterns and folders, as they are now; `-` is whatever file standard input comes from."""
+        from kalpick.io.pickfiles import run_folder
+
+        for name in sorted(set(map(os.fsdecode, inputs)) - self._names):
+            self._names.add(name)
+            is_run = run_folder.is_run_folder(Path(name))
+            found = [(Path("/dev/stdin"), False)] if name == "-" else listing.expand(name, lambda *_: None)
+            for path, among_others in found:
+                with suppress(OSError):
+                    key = _identity(path)
+                    is_read = not among_others or (is_run and run_folder.is_part_of(Path(name), path))
+                    if is_read or key not in self._files:
+                        self._files[key] = path, not is_read
+
+    def check(self, output: Path) -> None:
+        try:
+            path, among_others = self._files[key := _identity(output)]
+            # An inode is given out again once its file has been replaced.
+            if _identity(path) != key or not output.is_file():
+                return
+        except (KeyError, OSError):
+            return
+        if not (among_others and _holds_no_waveform(path)):
+            raise SettingError(f"{output}: that is an input, and would be overwritten. Name another output.")
+
+
+def _identity(path: Path) -> tuple[int, int]:
+    status = path.stat()
+    return status.st_dev, status.st_ino
+
+
+def _holds_no_waveform(path: Path) -> bool:
+    """As the result of an earlier run does, which may lie in the folder of its inputs."""
+    from kalpick.io.readers import read_file
+
+    try:
+        if listing.is_document(path) and path.stat().st_size:
+            read_file(path, Conventions(), True, Notices())
+            return False
+    except KalpickError as error:
+        return isinstance(error, UnknownFormatError)
+    return listing.is_document(path)
+
+
+COMMAND_INPUTS = Protection()
+"""The command line fills it, and every writer asks it."""
