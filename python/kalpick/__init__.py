@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from kalpick._library import library_paths
     from kalpick.network.detection import Events, detect
     from kalpick.picking.batch import pick
+    from kalpick.picking.comparison import Comparison, compare
     from kalpick.picking.picker import Picker
     from kalpick.picking.picks import Picks, read_picks
 
@@ -17,6 +18,8 @@ __version__ = "0.1.0"
 
 # Loaded on first use, so that `import kalpick` costs little more than NumPy.
 _HOMES = {
+    "Comparison": "picking.comparison",
+    "compare": "picking.comparison",
     "Picker": "picking.picker",
     "Picks": "picking.picks",
     "library_paths": "_library",
@@ -41,6 +44,7 @@ _MODULES = (
 )
 
 __all__ = [
+    "Comparison",
     "Event",
     "Events",
     "InputError",
@@ -50,6 +54,7 @@ __all__ = [
     "Picker",
     "Picks",
     "SettingError",
+    "compare",
     "detect",
     "library_paths",
     "pick",

@@ -1,82 +1,230 @@
 """Scores picks against an analyst's."""
 
 import math
+import os
 from bisect import bisect_left, bisect_right
 from collections import defaultdict
-from collections.abc import Iterable
-from typing import NamedTuple
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from kalpick import _arrays
+from kalpick.io.pickfiles import labelled_picks
+from kalpick.io.text.cells import Conventions
+from kalpick.io.writers import display
 from kalpick.io.writers.tables import Table, nanoseconds
-from kalpick.records import Pick
+from kalpick.io.writers.whole import PathLike
+from kalpick.picking.picks import Picks
+from kalpick.picking.reference_events import ReferenceEvents, Station, station_of, usual_s_delay
+from kalpick.picking.settings import Settings
+from kalpick.records import Pick, SettingError
+
+USUAL_TOLERANCE = 0.1
+# By default a pick belongs to an event within so many of the usual delay from P to S, or so many tolerances.
+_WINDOW_S_DELAYS, _WINDOW_TOLERANCES = 3, 20
 
 
 class Agreement(NamedTuple):
+    """How the picks of one phase agree with the reference, at one station or at all."""
+
     phase: str
     references: int
     picks: int
     residuals: list[float]
     """Seconds by which each matched pick is later than its reference."""
+    false: int
+    unjudged: int
+    """Picks that match nothing, where the analyst picked no such phase at that station for that event."""
+
+    @property
+    def matched(self) -> int:
+        return len(self.residuals)
+
+    @property
+    def recall(self) -> float:
+        return self.matched / self.references if self.references else math.nan
+
+    @property
+    def precision(self) -> float:
+        """The share of the judged picks that match."""
+        return self.matched / (self.matched + self.false) if self.matched + self.false else math.nan
 
 
-def compare(picks: Iterable[Pick], references: Iterable[Pick], tolerance: float) -> list[Agreement]:
-    """Each reference is matched with one pick of its station and phase at most, the closest pairs first."""
-    ours, theirs = list(picks), list(references)
-    by_station = defaultdict(list)
-    for pick in ours:
-        by_station[_codes(pick)[1], pick.phase].append((nanoseconds(pick.time), pick))
-    for own in by_station.values():
-        own.sort(key=lambda timed: timed[0])
-    pairs = []
-    for index, reference in enumerate(theirs):
-        own, time = by_station[_codes(reference)[1], reference.phase], nanoseconds(reference.time)
-        first = bisect_left(own, time - round(1e9 * tolerance), key=lambda timed: timed[0])
-        end = bisect_right(own, time + round(1e9 * tolerance), key=lambda timed: timed[0])
-        pairs += [
-            (abs(at - time), index, id(pick), at - time) for at, pick in own[first:end] if _agree(pick, reference)
-        ]
-    matched: dict[int, float] = {}
-    used = set()
-    for _, index, pick_id, residual in sorted(pairs):
-        if index not in matched and pick_id not in used:
-            matched[index] = residual / 1e9
-            used.add(pick_id)
-    return [
-        Agreement(
-            phase,
-            sum(one.phase == phase for one in theirs),
-            sum(one.phase == phase for one in ours),
-            [residual for index, residual in sorted(matched.items()) if theirs[index].phase == phase],
+@dataclass(frozen=True, repr=False)
+class Comparison:
+    """The result of `compare`.
+
+    Attributes
+    ----------
+    phases
+        For "P" and "S": `references`, `picks`, `matched`, `false`, `unjudged`, `recall`, `precision` and `residuals`.
+    stations
+        The same for each station, as in ``stations["XX.AAA"]["P"].recall``.
+    misses
+        The reference picks that no pick matches.
+    false_picks
+        The picks that count against the precision.
+    """
+
+    phases: Mapping[str, Agreement]
+    stations: Mapping[str, Mapping[str, Agreement]]
+    misses: Picks
+    false_picks: Picks
+
+    def __repr__(self) -> str:
+        return "".join(display.text_lines(phase_table(self), 120)).rstrip()
+
+
+def compare(
+    picks: PathLike | Iterable[Pick],
+    reference: PathLike | Iterable[Pick],
+    tolerance: float | tuple[float, float] | Mapping[str, float] = USUAL_TOLERANCE,
+    *,
+    event_window: float | None = None,
+    decimal: str | None = None,
+    day_first: bool | None = None,
+) -> Comparison:
+    """Score picks against an analyst's.
+
+    Each reference is matched with at most one pick of its station and phase, the closest pairs first. A pick that
+    matches none is false, unless the analyst picked no such phase at that station for that event.
+
+    Parameters
+    ----------
+    picks, reference
+        Picks, a picks file, or a run folder. The reference may also be an analyst's CSV or QuakeML.
+    tolerance
+        The seconds that a pick may lie from its reference: one number, or one for each phase, as in
+        ``{"P": 0.05, "S": 0.2}``.
+    event_window
+        A pick belongs to an event if it is within so many seconds of the analyst's picks of it.
+        By default it comes from the delays between P and S.
+    decimal, day_first
+        As for `kalpick.pick`, for a table that could be read in two ways.
+    """
+    tolerances = tolerances_of(tolerance)
+    window = None if event_window is None else _nanoseconds("event_window", event_window)
+    conventions = Settings.of(decimal=decimal, day_first=day_first).layout.conventions
+    ours = [pick for _, pick in _read("picks", picks, conventions)]
+    labelled = _read("reference", reference, conventions)
+    theirs = [pick for _, pick in labelled]
+    limits = {phase: _nanoseconds("tolerance", seconds) for phase, seconds in tolerances.items()}
+    matches = _matches(ours, theirs, limits)
+    if window is None:
+        delay = usual_s_delay(theirs) or usual_s_delay(ours)
+        window = max(_WINDOW_TOLERANCES * max(limits.values()), _WINDOW_S_DELAYS * delay)
+    events = ReferenceEvents(labelled, window)
+    is_false = events.false_picks(ours, {own: other for other, own in matches.items()})
+    residuals = {
+        other: (nanoseconds(ours[own].time) - nanoseconds(theirs[other].time)) / 1e9 for other, own in matches.items()
+    }
+
+    def agreement(phase: str, own: Sequence[int], others: Sequence[int]) -> Agreement:
+        own, others = (
+            [one for one in own if ours[one].phase == phase],
+            [one for one in others if theirs[one].phase == phase],
         )
-        for phase in "PS"
-    ]
+        found, false = [residuals[one] for one in others if one in residuals], sum(is_false[one] for one in own)
+        return Agreement(phase, len(others), len(own), found, false, len(own) - len(found) - false)
+
+    return Comparison(
+        {phase: agreement(phase, range(len(ours)), range(len(theirs))) for phase in "PS"},
+        {
+            name: {phase: agreement(phase, *places) for phase in "PS"}
+            for name, places in _by_station(ours, theirs).items()
+        },
+        Picks(pick for place, pick in enumerate(theirs) if place not in matches),
+        Picks(pick for pick, false in zip(ours, is_false, strict=True) if false),
+    )
 
 
-def share_a_station(picks: Iterable[Pick], references: Iterable[Pick]) -> bool:
-    return bool({_codes(pick)[1] for pick in picks} & {_codes(pick)[1] for pick in references})
+def tolerances_of(tolerance: Any) -> dict[str, float]:
+    if isinstance(tolerance, Mapping):
+        given = {str(phase).upper(): seconds for phase, seconds in tolerance.items()}
+        if not given.keys() <= set("PS"):
+            raise SettingError(f"tolerance ({tolerance!r}) must give seconds for P, for S, or for both.")
+        values = [given.get(phase, USUAL_TOLERANCE) for phase in "PS"]
+    else:
+        values = list(_arrays.pair("tolerance", tolerance)) if isinstance(tolerance, tuple | list) else [tolerance] * 2
+    return {
+        phase: min(_arrays.positive("tolerance", seconds), 1e8) for phase, seconds in zip("PS", values, strict=True)
+    }
 
 
-def as_table(agreements: Iterable[Agreement]) -> Table:
-    columns = {"phase": str, "references": int, "picks": int, "matched": int}
-    columns |= dict.fromkeys(("recall", "precision", "median_residual", "mean_residual", "std_residual"), float)
-
-    def row(one: Agreement) -> tuple[object, ...]:
-        matched = len(one.residuals)
-        shares = (matched / total if total else math.nan for total in (one.references, one.picks))
-        spread = (float(measure(one.residuals)) if matched else math.nan for measure in (np.median, np.mean, np.std))
-        return one.phase, one.references, one.picks, matched, *shares, *spread
-
-    return Table(columns, map(row, agreements))
+def _nanoseconds(name: str, seconds: float) -> int:
+    return round(1e9 * min(_arrays.positive(name, seconds), 1e8))
 
 
-def _codes(pick: Pick) -> tuple[str, str]:
-    """Network and station. Analysts seldom give a location, and a spreadsheet drops a number's leading zeros."""
-    network, _, rest = pick.station.upper().partition(".")
-    network, station = (network, rest.partition(".")[0]) if "." in pick.station else ("", network)
-    return network, station.lstrip("0") or "0" if station.isdigit() else station
+def _read(name: str, given: Any, conventions: Conventions) -> list[tuple[str, Pick]]:
+    """Each pick with the name of its event, if it has one."""
+    if isinstance(given, str | os.PathLike):
+        return list(labelled_picks(Path(given), conventions))
+    picks = list(given) if isinstance(given, Iterable) else [given]
+    if not all(isinstance(pick, Pick) for pick in picks):
+        raise SettingError(f"{name} must be picks, or the name of a file or run folder that holds them.")
+    return [("", pick) for pick in picks]
 
 
-def _agree(pick: Pick, reference: Pick) -> bool:
-    networks = {_codes(pick)[0], _codes(reference)[0]}
-    return len(networks) == 1 or "" in networks
+def _matches(ours: Sequence[Pick], theirs: Sequence[Pick], limits: Mapping[str, int]) -> dict[int, int]:
+    """From a reference's place to that of its pick."""
+    by_station = defaultdict(list)
+    for time, place in sorted((nanoseconds(pick.time), place) for place, pick in enumerate(ours)):
+        by_station[station_of(ours[place]).code, ours[place].phase].append((time, place))
+    pairs = []
+    for other, reference in enumerate(theirs):
+        station, time, limit = station_of(reference), nanoseconds(reference.time), limits.get(reference.phase, 0)
+        own = by_station[station.code, reference.phase]
+        near = own[bisect_left(own, (time - limit, 0)) : bisect_right(own, (time + limit, len(ours)))]
+        pairs += [(abs(at - time), other, place) for at, place in near if station.is_same(station_of(ours[place]))]
+    matches, used = dict[int, int](), set()
+    for _, other, place in sorted(pairs):
+        if other not in matches and place not in used:
+            matches[other] = place
+            used.add(place)
+    return matches
+
+
+def _by_station(ours: Sequence[Pick], theirs: Sequence[Pick]) -> dict[str, tuple[list[int], list[int]]]:
+    """The places of each station's picks and references. Networks tell stations apart only if all have one."""
+    names: dict[Station, str] = {}
+    for pick in (*ours, *theirs):
+        names.setdefault(station_of(pick), pick.station.rpartition(".")[0].strip(".") or pick.station.strip("."))
+    vague = {station.code for station in names if not station.network}
+    shared = {station.code: name for station, name in reversed(names.items()) if station.code in vague}
+    places: dict[str, tuple[list[int], list[int]]] = defaultdict(lambda: ([], []))
+    for side, picks in enumerate((ours, theirs)):
+        for place, station in enumerate(map(station_of, picks)):
+            places[shared.get(station.code, names[station])][side].append(place)
+    return dict(sorted(places.items()))
+
+
+_COLUMNS = {"phase": str, "references": int, "picks": int, "matched": int, "recall": float, "precision": float}
+_COLUMNS |= {"median_residual": float, "mean_residual": float, "std_residual": float, "false": int, "unjudged": int}
+
+
+def _row(one: Agreement) -> tuple[object, ...]:
+    spread = (float(measure(one.residuals)) if one.matched else math.nan for measure in (np.median, np.mean, np.std))
+    return (
+        one.phase,
+        one.references,
+        one.picks,
+        one.matched,
+        one.recall,
+        one.precision,
+        *spread,
+        one.false,
+        one.unjudged,
+    )
+
+
+def phase_table(comparison: Comparison) -> Table:
+    return Table(_COLUMNS, map(_row, comparison.phases.values()))
+
+
+def station_table(comparison: Comparison) -> Table:
+    stations = comparison.stations.items()
+    rows = ((name, *_row(one)) for name, phases in stations for one in phases.values() if one.references or one.picks)
+    return Table({"station": str, **_COLUMNS}, rows)

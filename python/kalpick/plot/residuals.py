@@ -1,6 +1,6 @@
 """How far picks lie from an analyst's."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -9,9 +9,10 @@ from kalpick.picking.comparison import Agreement
 from kalpick.plot import style
 
 
-def draw_residuals(agreements: Sequence[Agreement], tolerance: float, path: PathLike) -> None:
+def draw_residuals(agreements: Sequence[Agreement], tolerances: Mapping[str, float], path: PathLike) -> None:
     figure = style.new_figure(3.5, path)
     for axes, one in zip(figure.subplots(1, len(agreements), squeeze=False)[0], agreements, strict=True):
+        tolerance = tolerances[one.phase]
         axes.hist(one.residuals, np.linspace(-tolerance, tolerance, 42), color=style.PHASE_COLOURS[one.phase])
         title = f"{one.phase}: {len(one.residuals)} of {one.references} found, from {one.picks} picks"
         axes.set_title(title, fontsize=10)

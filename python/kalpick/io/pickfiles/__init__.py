@@ -4,6 +4,7 @@ import os
 import re
 import warnings
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 
@@ -27,7 +28,7 @@ def stream_picks(
     notices: Notices | None = None,
 ) -> Iterator[Pick]:
     """The picks of a file or a run folder from `start` up to, but not at, `end`. Warns of an unfinished run."""
-    try:
+    with _reading(path):
         if path.is_dir() and (shortfall := run_folder.shortfall(path)):
             warnings.warn(f"{path}: {shortfall}", stacklevel=2)
             if notices is not None:
@@ -40,6 +41,25 @@ def stream_picks(
         yield from (
             pick for pick in picks if (start is None or pick.time >= start) and (end is None or pick.time < end)
         )
+
+
+def labelled_picks(path: Path, conventions: Conventions) -> Iterator[tuple[str, Pick]]:
+    """Each pick with the name of its event, where QuakeML or a table gives one, and otherwise with nothing."""
+    with _reading(path):
+        head = b"" if path.is_dir() else _head(path)
+        reader = _own_reader(head)
+        if reader is ours.quakeml_picks:
+            yield from ours.labelled_quakeml_picks(path)
+        elif (reader is None and is_text(head)) or (reader is ours.csv_picks and b",event_id" in head):
+            yield from analysts.labelled_table_picks(path, conventions)
+        else:
+            yield from (("", pick) for pick in stream_picks(path))
+
+
+@contextmanager
+def _reading(path: Path) -> Iterator[None]:
+    try:
+        yield
     except KalpickError:
         raise
     except OSError as error:

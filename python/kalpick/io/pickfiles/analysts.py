@@ -1,6 +1,7 @@
 """Tables of picks as people keep them: a row a pick, or a row a station with a column for each phase."""
 
 import re
+import unicodedata
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -23,20 +24,32 @@ _ROLES = {
     "phase": r"phase(?:type|hint|name)?|type|wave",
     "time": r"(?:pick|phase|arrival|peak|onset|date)?time(?:stamp)?(?:utc)?|utc|arrival|onset",
     "date": r"date|day",
+    "event": r"ev(?:ent)?(?:id|no|nr|number|name)?|orid",
     "P": r"p(?:pick|arrival|onset)?(?:time)?(?:utc)?|t(?:ime)?p",
     "S": r"s(?:pick|arrival|onset)?(?:time)?(?:utc)?|t(?:ime)?s",
     **{name: name for name in PICK_COLUMNS if name not in ("station", "trace_id", "phase", "time")},
 }
 _HEADER_LINES = 100
+# What QuakeMigrate, SAC and people write where there is no pick.
+_NO_PICK = re.compile(r"-(?:1|12345|9{3,})(?:[.,]0*)?|nat|x|no[ _]?pick|not picked|missing", re.I)
+_OWN_TIME = re.compile(r"\d{4}-\d\d-\d\dT[\d:.]+Z")
+_SUMMARY = re.compile(r"(?:grand |sub)?(?:totals?|sum|summe|gesamt|count|mean|average|median)\b.*", re.I)
 
 
 def table_picks(path: Path, conventions: Conventions) -> Iterator[Pick]:
+    return (pick for _, pick in labelled_table_picks(path, conventions))
+
+
+def labelled_table_picks(path: Path, conventions: Conventions) -> Iterator[tuple[str, Pick]]:
+    """Each with its event's name, if a column gives one."""
     name = str(path)
     lines = list(enumerate(read_text(path).split("\n"), 1))
     header, columns, delimiter = _header(name, lines)
     body = [(number, line) for number, line in lines[header.line :] if not re.match(r'\s*"?#', line)]
-    rows = [row for row in cells.split_rows(body, delimiter) if row.cells != header.cells]
+    rows = [row for row in cells.split_rows(cells.whole_rows(body), delimiter) if row.cells != header.cells]
     rows = [Row(row.line, row.cells + [""] * (len(header.cells) - len(row.cells))) for row in rows]
+    named = columns.get("station", columns.get("trace_id", 0))
+    rows = [row for row in rows if not _is_summary(row.cells, named)]
     # Rows of units, and notes under the table, have no phase and no time.
     rows = [
         row
@@ -56,7 +69,8 @@ def table_picks(path: Path, conventions: Conventions) -> Iterator[Pick]:
     for role in (
         ("time",) if "phase" in columns and "time" in columns else [phase for phase in "PS" if phase in columns]
     ):
-        timed = [row for row in rows if row.cells[columns[role]].lower() not in cells.MISSING]
+        timed = [row for row in rows if not _is_no_pick(row.cells[columns[role]])]
+        timed = [row for row in timed if role != "time" or phase_of(row.cells[columns["phase"]])]
         found = _times(
             name,
             timed,
@@ -74,8 +88,24 @@ def table_picks(path: Path, conventions: Conventions) -> Iterator[Pick]:
                     if PICK_COLUMNS.get(key) is float
                 }
                 fields |= {key: own[key] for key in ("polarity", "source") if key in own}
+                if role == "time" and _OWN_TIME.fullmatch(own.get("P", "")):
+                    fields["p_time"] = np.datetime64(times.parse_time(own["P"]), "ns")
+                fields["guided"] = own.get("guided", "").lower() == "true"
                 station, trace_id = _names(name, row, own)
-                yield Pick(station, trace_id, phase, np.datetime64(time, "ns"), **fields)
+                yield own.get("event", ""), Pick(station, trace_id, phase, np.datetime64(time, "ns"), **fields)
+
+
+def _is_no_pick(cell: str) -> bool:
+    return cell.lower() in cells.MISSING or bool(
+        _NO_PICK.fullmatch(cells.tidy(cell) if cells.is_number(cell) else cell)
+    )
+
+
+def _is_summary(row: list[str], station: int) -> bool:
+    """A spreadsheet's row of totals. SUM and MEAN could be stations, but then they have a phase or a timestamp."""
+    is_pick = any(phase_of(cell) or (not cells.is_number(cell) and times.looks_like_time(cell)) for cell in row)
+    label = row[station] or next(filter(None, row))
+    return bool(_SUMMARY.fullmatch(label)) and not (is_pick and label.isupper() and len(label) <= 4 and row[station])
 
 
 def _header(name: str, lines: list[tuple[int, str]]) -> tuple[Row, dict[str, int], str]:
@@ -120,7 +150,8 @@ def _times(
 
 
 def _names(name: str, row: Row, own: dict[str, str]) -> tuple[str, str]:
-    station = own.get("station") or own.get("trace_id", "")
+    station = unicodedata.normalize("NFKC", own.get("station") or own.get("trace_id", ""))
+    station = station.removesuffix(".") if station.count(".") == 1 else station
     if not station:
         raise InputError(f"{name}, line {row.line}: the station is missing. Fill it in on every row.")
     codes = station.split(".") if "." in station else [own.get("network", ""), station]

@@ -74,6 +74,10 @@ def parquet_picks(path: Path) -> Iterator[Pick]:
 
 
 def quakeml_picks(path: Path) -> Iterator[Pick]:
+    return (pick for _, pick in labelled_quakeml_picks(path))
+
+
+def labelled_quakeml_picks(path: Path) -> Iterator[tuple[str, Pick]]:
     from obspy.io.quakeml.core import Unpickler as QuakeMLParser  # Despite its name, it parses XML and nothing else.
 
     polarities = {theirs: ours for ours, theirs in quakeml.POLARITIES.items()}
@@ -96,9 +100,12 @@ def quakeml_picks(path: Path) -> Iterator[Pick]:
                     "time": pick.time.ns,
                 }
                 fields |= {"uncertainty": pick.time_errors.uncertainty, "polarity": polarities.get(pick.polarity)}
-                yield _from_fields(
-                    fields
-                    | {name: float(text) if name in quakeml.EXTRA_NUMBERS else text for name, text in own.items()}
+                yield (
+                    str(event.resource_id),
+                    _from_fields(
+                        fields
+                        | {name: float(text) if name in quakeml.EXTRA_NUMBERS else text for name, text in own.items()}
+                    ),
                 )
 
 
