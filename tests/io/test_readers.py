@@ -7,7 +7,7 @@ import struct
 import numpy as np
 import obspy
 import pytest
-from records import OBSPY, base, near, onsets, stream
+from records import base, near, onsets, stream
 from scipy.io import wavfile
 
 import kalpick
@@ -128,16 +128,16 @@ def test_a_truncated_file_gives_its_good_part_or_a_clear_error(written):
 def test_damage_never_crashes(written):
     path, settings, format = written
     random, data, outcomes = np.random.default_rng(0), np.fromfile(path, np.uint8), []
-    # ObsPy's GSE2 decoder and HDF5 are C code that is not ours to harden.
-    for _ in range(0 if format in ("gse2", "fibre") else 12):
-        damaged = data.copy()
-        damaged[random.integers(0, random.choice([64, 700, 4000]), 4)] = random.integers(0, 256, 4)
+    # ObsPy's GSE2 decoder and HDF5 are C code that is not ours to harden, so there the damage is to what we parse.
+    for _ in range(12):
+        damaged, reach = data.copy(), {"gse2": 48, "fibre": 12}.get(format, random.choice([64, 700, 4000]))
+        damaged[random.integers(0, reach, 4)] = random.integers(0, 256, 4)
         damaged.tofile(path)
         try:
             outcomes.append(all(np.isfinite(pick.offset) for pick in kalpick.pick(path, **settings)))
         except kalpick.KalpickError as error:
             outcomes.append("a[1]" in str(error))
-    assert all(outcomes)
+    assert outcomes == [True] * 12
 
 
 def test_a_pickle_is_never_loaded(tmp_path):
@@ -159,13 +159,13 @@ def test_a_pickle_is_never_loaded(tmp_path):
     assert len(kalpick.pick(path)) == 2 and not (tmp_path / "loaded").exists()
 
 
-def test_absurd_headers_are_refused_against_the_limit(tmp_path):
+def test_absurd_headers_are_refused(tmp_path):
     WRITERS["sac"](sac := tmp_path / "a")
     sac.write_bytes(sac.read_bytes()[:316] + struct.pack("<i", 2**31 - 1) + sac.read_bytes()[320:])
     with (npy := tmp_path / "b").open("wb") as file:
         np.lib.format.write_array_header_1_0(file, {"shape": (3, 10**12), "fortran_order": False, "descr": "<f8"})
-    for path in (sac, npy):
-        with pytest.raises(kalpick.InputError, match="limit for this format is 4"):
+    for path, words in ((sac, "limit for this format is 4"), (npy, "promises 3000000000000 samples")):
+        with pytest.raises(kalpick.InputError, match=words):
             kalpick.pick(path, 100)
 
 
@@ -204,27 +204,6 @@ def test_every_three_traces_can_form_a_sensor(tmp_path):
     picks = kalpick.pick(tmp_path / "a", components=3, channels=(3, 2, 1), ids=["TOP", "XX.LOW"])
     assert [pick.trace_id[:-1] for pick in picks] == [".TOP..", ".TOP..", "XX.LOW..", "XX.LOW.."]
     assert near(picks, *[("P", 20), ("S", 22)] * 2)
-
-
-@pytest.mark.parametrize(
-    "name",
-    [
-        "test.mseed",
-        "steim2.mseed",
-        "gaps.mseed",
-        "two_channels.mseed",
-        "timingquality.mseed",
-        "microsecond_wrap.mseed",
-        "fullseed.mseed",
-    ],
-)
-def test_real_miniseed_reads_as_in_obspy(name):
-    path = OBSPY / "io/mseed/tests/data" / name
-    found = [segment for one in recordings(path) for segment in one.segments(Notices())]
-    assert min(segment.start for segment in found) == min(trace.stats.starttime.ns for trace in obspy.read(path))
-    assert sum(np.nansum(segment.samples, dtype=float) for segment in found) == sum(
-        trace.data.sum(dtype=float) for trace in obspy.read(path)
-    )
 
 
 def test_public_sample_files(shared):

@@ -43,6 +43,14 @@ FORMS = {
 
 FORMS["dashes for units"] = FORMS["clean"].replace("\n", "\n-,-,-,-\n", 1)
 
+FORMS["units under timestamps"] = table("timestamp,Z,N,E\nISO 8601,nm/s,nm/s,nm/s", time=stamp("2024-03-01T12:00:{}Z"))
+FORMS["a pattern for a unit"] = table("Time,Z,N,E\nyyyy-mm-dd hh:mm:ss,V,V,V", time=stamp("2024-03-01 12:00:{}"))
+FORMS["gains under the names"] = table("time,Z,N,E\ngain,1,1,2")
+FORMS["numbered channels"] = table("time,3,1,2").replace("time,3,1,2", "time,Z,N,E\nchannel,3,1,2")
+FORMS["a bad first cell"] = FORMS["clean"].replace(f"\n0.00,{X[0, 0]},", "\n0.00,ERR,")
+FORMS["dashes under timestamps"] = FORMS["timestamps"].replace("\n", "\n,-,-,-\n", 1)
+FORMS["a long preamble"] = "A remark.\n" * 500 + FORMS["clean"]
+
 
 @pytest.mark.parametrize("form", FORMS)
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
@@ -60,13 +68,20 @@ def test_text_as_people_save_it(tmp_path, form, encoding):
         ("\n".join(comma(value) for value in X[0]), "--decimal"),
         (FORMS["clean"].replace("\n10.00,", "\n10.00,oops"), "line 1002"),
         (FORMS["clean"].replace("\n0.00,", "\nabout 0.00,"), "line 2"),
+        (FORMS["clean"].replace("\n10.00,", "\n#DIV/0!,"), "line 1002"),
     ],
-    ids=["no rate", "no unit", "day or month", "commas", "a bad cell", "a bad first row"],
+    ids=["no rate", "no unit", "day or month", "commas", "a bad cell", "a bad first row", "no comment"],
 )
 def test_ambiguous_text_names_the_flag_that_settles_it(tmp_path, text, words):
     (tmp_path / "a.csv").write_text(text)
     with pytest.raises(kalpick.InputError, match=words):
         kalpick.pick(tmp_path / "a.csv")
+
+
+def test_z_and_n_alone_are_one_sensor(tmp_path):
+    np.savetxt(tmp_path / "a.csv", X[:2].T, delimiter=",", header="Z,N")
+    picks = kalpick.pick(tmp_path / "a.csv", 100)
+    assert near(picks, ("P", 15), ("S", 17)) and [pick.trace_id for pick in picks] == [".0000..Z", ".0000..N"]
 
 
 def test_rounded_times_and_missing_rows(tmp_path):

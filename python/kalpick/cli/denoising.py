@@ -23,5 +23,6 @@ def denoise(
     recordings = opened([name], settings, failures, output)
     with console.progress_bar("denoising") as advance:
         each = denoised(name, recordings, method, failures.notices, advance, frequency=frequency, neighbours=neighbours)
-    write_waveforms([segment for own in each for segment in own], output)
+    geometries = {segment: one.geometry for one, own in zip(recordings, each, strict=True) for segment in own}
+    write_waveforms(list(geometries), output, geometries)
     console.conclude(failures.notices)

@@ -1,7 +1,7 @@
 """From whatever a user passes, to one recording for each sensor."""
 
 import os
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from kalpick.io import arrays, listing, naming, recordings
+from kalpick.io import arrays, listing, naming, recordings, traces
 from kalpick.io.layout import Layout
-from kalpick.io.pieces import Piece
+from kalpick.io.pieces import ManyPieces, Piece
 from kalpick.io.recordings import InMemory, Recording
 from kalpick.records import InputError, KalpickError, Notices, SettingError
 
@@ -53,7 +53,7 @@ def open_recordings(
         opener.add_file(path, found_in_folder)
         if progress is not None:
             progress(done, len(paths))
-    opener.add_traces([item for item in items if hasattr(item, "stats")])
+    opener.add_stream([item for item in items if hasattr(item, "stats")])
     for item in items:
         if not _is_path(item) and not hasattr(item, "stats"):
             opener.add_array(item)
@@ -85,7 +85,7 @@ class _Opener:
         self._numbered: list[Recording] = []
         self._kept = 0
         self._seen: set[str] = set()
-        self._reread: dict[Path, list[Piece]] = {}
+        self._reread: dict[Path, Sequence[Piece]] = {}
 
     def expand(self, item: Any) -> Iterator[tuple[Path, bool]]:
         """Each file that is new, and whether it was only found among others."""
@@ -97,10 +97,12 @@ class _Opener:
     def add_file(self, path: Path, found_in_folder: bool) -> None:
         try:
             pieces = self._read(path, self._notices)
-            self._kept += sum(piece.count for piece in pieces)
-            for index, piece in enumerate(pieces if self._kept > _KEPT_SAMPLES else ()):
+            # A reader that loads on demand says so by giving a `partial`.
+            for index, piece in enumerate(() if isinstance(pieces, ManyPieces) else pieces):
                 if not isinstance(piece.load, partial):
-                    piece.load = partial(self._load_again, path, index)
+                    self._kept += piece.count
+                    if self._kept > _KEPT_SAMPLES:
+                        piece.load = partial(self._load_again, path, index)
             self._add_pieces(pieces, str(path))
         except KalpickError as error:
             if found_in_folder and listing.is_companion(path, error):
@@ -108,7 +110,7 @@ class _Opener:
             else:
                 self._failures.add(str(path), error)
 
-    def _read(self, path: Path, notices: Notices) -> list[Piece]:
+    def _read(self, path: Path, notices: Notices) -> Sequence[Piece]:
         from kalpick.io.readers import read_file
 
         return read_file(path, self._layout.conventions, self._layout.sampling_rate is not None, notices)
@@ -120,8 +122,8 @@ class _Opener:
             self._reread = dict([*list(self._reread.items())[-2:], (path, pieces)])
         return pieces[index].load(notices)
 
-    def add_traces(self, traces: list[Any]) -> None:
-        self._add_pieces(list(arrays.trace_pieces(traces, self._notices)), "the stream")
+    def add_stream(self, stream: list[Any]) -> None:
+        self._add_pieces(list(arrays.trace_pieces(stream, self._notices)), "the stream")
 
     def add_array(self, x: Any) -> None:
         layout, sensors = self._layout, arrays.as_sensors(x, "the array")
@@ -134,20 +136,35 @@ class _Opener:
             sensor = naming.numbered_sensor(number, len(samples))
             self._numbered.append(InMemory(sensor, layout.start_time or 0, layout.sampling_rate, samples))
 
-    def _add_pieces(self, pieces: list[Piece], name: str) -> None:
-        dated = all(piece.start is not None for piece in pieces)
-        if dated and pieces and self._layout.start_time is not None:
-            self._notices.add("ignored", name, "it has its own date, so start_time was not used")
-        pieces = list(recordings.timed(pieces, self._layout, name))
-        recordings.number_blank_channels(pieces)
-        self._numbered += list(
-            recordings.uncoded_recordings((one for one in pieces if one.trace is not None), self._layout, name)
-        )
-        coded = [piece for piece in pieces if piece.trace is None]
+    def _add_pieces(self, pieces: Sequence[Piece], name: str) -> Sequence[Recording]:
+        """Gives the recordings of those that have no codes."""
+        pieces, dated = recordings.settled(pieces, self._layout, name, self._notices)
+        coded = []
+        if not isinstance(pieces, ManyPieces):
+            traces.number_blank_channels(pieces)
+            coded = [piece for piece in pieces if piece.trace is None]
+            pieces = sorted((piece for piece in pieces if piece.trace is not None), key=lambda piece: piece.trace or 0)
+        numbered = traces.uncoded_recordings(pieces, self._layout, name, self._notices)
+        self._numbered += numbered
         if dated:
             self._coded += coded
         else:
             self._undated += self._grouped(coded)
+        return numbered
+
+    def _name_by_ids(self, ids: Sequence[str]) -> None:
+        """There is one for each recording; or one for each receiver, which then holds in every record and file."""
+        numbered = self._numbered
+        numbers = [one.sensor.trace_ids[0].split(".")[1] for one in numbered]
+        receivers = dict(zip(numbers, (len(one.sensor.trace_ids) for one in numbered), strict=True))
+        if len(receivers) < len(numbered) != len(ids) and len(ids) in (len(receivers), sum(receivers.values())):
+            named = dict(zip(receivers, naming.named_sensors(ids, list(receivers.values())), strict=True))
+            for recording, number in zip(numbered, numbers, strict=True):
+                recording.sensor = traces.in_record_of(named[number], recording.sensor)
+            return
+        sensors = naming.named_sensors(ids, [len(one.sensor.trace_ids) for one in numbered])
+        for recording, sensor in zip(numbered, sensors, strict=True):
+            recording.sensor = sensor
 
     def _grouped(self, pieces: list[Piece]) -> Iterator[Recording]:
         for found in recordings.coded_recordings(pieces, self._layout, self._notices):
@@ -161,9 +178,7 @@ class _Opener:
         if layout.ids is not None:
             if not numbered:
                 self._failures.raise_first()
-            sensors = naming.named_sensors(layout.ids, [len(one.sensor.trace_ids) for one in numbered])
-            for recording, sensor in zip(numbered, sensors, strict=True):
-                recording.sensor = sensor
+            self._name_by_ids(layout.ids)
         if layout.select:
             numbered = [
                 one for one in numbered if any(naming.is_selected(name, layout.select) for name in one.sensor.trace_ids)

@@ -14,3 +14,5 @@ class Layout:
     channels: tuple[str, ...] | None = None
     ids: tuple[str, ...] | None = None
     conventions: Conventions = field(default_factory=Conventions)
+    network: str = ""
+    """The network code of sensors that have no codes."""

@@ -2,8 +2,9 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Container, Iterable, Iterator, Sequence
 from fnmatch import fnmatchcase
+from functools import lru_cache
 
 from kalpick.io.layout import Layout
 from kalpick.records import InputError, Sensor, SettingError
@@ -17,7 +18,7 @@ _STATE_OF_HEALTH = frozenset(("GLA", "GLO", "GNS", "GPL", "GST", "VPB"))
 # Pressure in water, or down a hole.
 _HYDROPHONE = re.compile(r".*\.[^.]D[HD]", re.I)
 NOT_PICKED = "not a seismic channel; --select would pick it"
-_VERTICALS = ("Z", "UD", "V")
+_VERTICALS = ("Z", "UD", "V", "U")
 _HORIZONTAL_PAIRS = (("N", "E"), ("1", "2"), ("NS", "EW"), ("Y", "X"), ("R", "T"), ("2", "3"))
 _COLUMN_WORDS = {
     "VERTICAL": "Z",
@@ -40,6 +41,13 @@ def split_channel(trace_id: str) -> tuple[str, str]:
     if found := _JAPANESE.fullmatch(channel.upper()):
         return f"{station}.{found[2]}", found[1]
     return f"{station}.{channel[:-1].upper()}", channel[-1:].upper()
+
+
+def joined_codes(network: str, station: str, location: str, channel: str) -> str:
+    """NET.STA.LOC.CHA. Hi-net gives no network, and stations such as N.AAAH, whose first part stands for one."""
+    if not network and station.count(".") == 1 and all(station.split(".")):
+        network, station = station.split(".")
+    return ".".join(code.replace(".", "-") for code in (network, station, location, channel))
 
 
 def is_seismic(trace_id: str) -> bool:
@@ -66,8 +74,13 @@ def is_selected(trace_id: str, patterns: Sequence[str]) -> bool:
     return not patterns or any(fnmatchcase(name, pattern) for pattern in patterns for name in names)
 
 
-def group_channels(trace_ids: Iterable[str], layout: Layout) -> Iterator[Sensor | InputError]:
-    """Sensors from channels that have codes. A component that is missing gets the code that it would have."""
+def group_channels(
+    trace_ids: Iterable[str], layout: Layout, verticals: Container[str] = ()
+) -> Iterator[Sensor | InputError]:
+    """Sensors from channels that have codes. A component that is missing gets the code that it would have.
+
+    `verticals` are the channels that headers say are vertical, which settles codes that do not.
+    """
     families: dict[str, dict[str, str]] = defaultdict(dict)
     for trace_id in sorted(trace_ids):
         family, orientation = split_channel(trace_id)
@@ -75,10 +88,13 @@ def group_channels(trace_ids: Iterable[str], layout: Layout) -> Iterator[Sensor 
     for members in families.values():
         order = None if layout.components == 1 else orientation_order(members, layout.channels)
         if order is None and len(members) > 1 and layout.components != 1:
+            order = _order_by_headers(members, verticals)
+        if order is None and len(members) > 1 and layout.components != 1:
+            # An example that is followed blindly must not make a horizontal the vertical.
+            example = [*sorted(members, key=lambda name: (name in "NEXY12RT", name)), "?"][:3]
             yield InputError(
                 f"{', '.join(members.values())}: the codes do not say which is vertical. "
-                "Name Z, N and E in that order, "
-                f"as in --channels {','.join(list(members)[:3])}, or pick each alone with --components 1."
+                f"Name the vertical first, as in --channels {','.join(example)} or pick each alone with --components 1."
             )
             continue
         if order is not None and sum(orientation in members for orientation in order) > 1:
@@ -89,6 +105,13 @@ def group_channels(trace_ids: Iterable[str], layout: Layout) -> Iterator[Sensor 
         yield from (Sensor((trace_id,)) for trace_id in members.values())
 
 
+def _order_by_headers(members: dict[str, str], verticals: Container[str]) -> tuple[str, ...] | None:
+    others = [orientation for orientation, trace_id in members.items() if trace_id not in verticals]
+    if len(others) != len(members) - 1:
+        return None
+    return *(members.keys() - others), *[*others, "?"][:2]
+
+
 def orientation_order(present: Iterable[str], channels: Sequence[str] | None) -> tuple[str, ...] | None:
     """The orientations that stand for Z, N and E, or None if the codes do not tell."""
     present = set(present)
@@ -96,32 +119,41 @@ def orientation_order(present: Iterable[str], channels: Sequence[str] | None) ->
         wanted = tuple(split_channel(f".{name}")[1] for name in channels)
         if present & set(wanted) and set(wanted) != set("ZNE") and (present <= set(wanted) or present >= set(wanted)):
             return wanted
-    vertical = None if present >= set("UVW") else next((name for name in _VERTICALS if name in present), None)
+    # U is up beside N and E, as Hi-net has it; with V and W it is an oblique axis.
+    is_oblique = len(present & set("UVW")) > 1
+    vertical = next((name for name in _VERTICALS if name in present and not (is_oblique and name in "UV")), None)
     pair = max(_HORIZONTAL_PAIRS, key=lambda names: len(present.intersection(names)))
     if vertical is not None:
         return vertical, *pair
     return ("Z", *pair) if present <= set(pair) and pair != ("2", "3") else None
 
 
-def group_traces(names: Sequence[str], layout: Layout, source: str) -> list[tuple[int, ...]]:
+def group_traces(names: Sequence[str], layout: Layout, source: str) -> Sequence[tuple[int | None, ...]]:
     """For each sensor, the places of its Z, N and E among traces that have no codes but may have names."""
-    letters = [_column_orientation(name) for name in names]
-    triples = [tuple(range(first, first + 3)) for first in range(0, len(names) - 2, 3)]
-    named = len(names) % 3 == 0 and all(sorted(letters[index] for index in triple) == list("ENZ") for triple in triples)
-    if (layout.components or (3 if named or layout.channels else 1)) == 1:
+    if layout.components != 1 and layout.channels is None and (named := _by_names(names)):
+        return named
+    if (layout.components or (3 if layout.channels else 1)) == 1:
         return [(index,) for index in range(len(names))]
     if len(names) % 3:
         raise InputError(f"{source}: its {len(names)} traces do not make sensors of three. Pass --components 1.")
-    if layout.channels is None:
-        return [
-            tuple(sorted(triple, key=lambda index: "ZNE".index(letters[index]))) if named else triple
-            for triple in triples
-        ]
-    places = _places(layout.channels, names[:3])
-    return [tuple(triple[place] for place in places) for triple in triples]
+    places = range(3) if layout.channels is None else _places(layout.channels, names[:3])
+    return [tuple(first + place for place in places) for first in range(0, len(names), 3)]
 
 
-def _column_orientation(name: str) -> str:
+def _by_names(names: Sequence[str]) -> list[tuple[int | None, ...]]:
+    """If each trace is named Z, N or E, and there are as many of each kind, the nth of each are one sensor."""
+    places: dict[str, list[int | None]] = defaultdict(list)
+    for index, name in enumerate(names):
+        if not (letter := column_orientation(name)):
+            return []
+        places[letter].append(index)
+    if "Z" not in places or len(places) < 2 or len({len(own) for own in places.values()}) > 1:
+        return []
+    return list(zip(*(places.get(letter) or [None] * len(places["Z"]) for letter in "ZNE"), strict=True))
+
+
+@lru_cache(maxsize=256)
+def column_orientation(name: str) -> str:
     if code := re.search(r"\b[BCDEFGHLS][HLNP]([ZNE])\b", name.upper()):
         return code[1]
     words = [_COLUMN_WORDS.get(word, word) for word in re.split(r"[\W_]+", name.upper().replace("-", ""))]
@@ -131,7 +163,7 @@ def _column_orientation(name: str) -> str:
 def _places(channels: Sequence[str], names: Sequence[str]) -> list[int]:
     if sorted(channels) == list("123"):
         return [int(channel) - 1 for channel in channels]
-    letters = [_column_orientation(channel) for channel in channels]
+    letters = [column_orientation(channel) for channel in channels]
     if sorted(letters) == list("ENZ") and (not set(channels) <= set(names) or tuple(names) == tuple("ZNE")):
         return [letters.index(letter) for letter in "ZNE"]
     if set(channels) == set(names):
@@ -142,8 +174,8 @@ def _places(channels: Sequence[str], names: Sequence[str]) -> list[int]:
     )
 
 
-def numbered_sensor(number: int, components: int) -> Sensor:
-    station = f".{number:04d}.."
+def numbered_sensor(number: int, components: int, network: str = "", location: str = "") -> Sensor:
+    station = f"{network}.{number:04d}.{location}."
     return Sensor((station + "Z",) if components == 1 else (station + "Z", station + "N", station + "E"))
 
 

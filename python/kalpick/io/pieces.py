@@ -1,8 +1,9 @@
 """What readers give: pieces of single channels, whose samples are loaded only when wanted."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from enum import IntEnum
 from typing import Any
 
 import numpy as np
@@ -10,9 +11,22 @@ from numpy.typing import NDArray
 
 from kalpick._arrays import MOST_BYTES
 from kalpick.records import InputError, Notices
+from kalpick.records.geometry import Geometry
 
 PIECE_SAMPLES = 1 << 18
 """The most that a streaming reader decodes at once, and that a segment holds."""
+
+
+_NO_GEOMETRY = Geometry()
+
+
+class Role(IntEnum):
+    """What a header says that a trace is. Of a file's traces, those with the lowest value are picked."""
+
+    GROUND_MOTION = 0
+    PRESSURE = 1
+    AUXILIARY = 2
+    DEAD = 3
 
 
 @dataclass(slots=True)
@@ -32,6 +46,14 @@ class Piece:
     delay: int = 0
     """Nanoseconds to add to the start, even to one that is yet to be given."""
     source: str = ""
+    first: int = 0
+    """How many samples lie between the start and this piece, at a rate that may be yet to be given."""
+    role: Role = Role.GROUND_MOTION
+    component: str = ""
+    """Z, N or E, if a header tells that apart from the channel's code. Other horizontals count as N and E."""
+    gain: float = 1.0
+    """What the samples are yet to be multiplied by. It is negative for a sensor that points down."""
+    geometry: Geometry = _NO_GEOMETRY
 
     def time_of(self, sample: int) -> int:
         return (self.start or 0) + round(sample * 1e9 / self.sampling_rate)
@@ -39,6 +61,31 @@ class Piece:
     @property
     def end(self) -> int:
         return self.time_of(self.count)
+
+
+class ManyPieces(Sequence[Piece]):
+    """Pieces that are made afresh when they are asked for, since a million would not fit in memory.
+
+    They have no codes, and each trace's lie together.
+    """
+
+    def __init__(self, count: int, make: Callable[[int], Piece]) -> None:
+        self._count, self._make = count, make
+
+    def __len__(self) -> int:
+        return self._count
+
+    def __getitem__(self, index: Any) -> Any:
+        return self._make(range(self._count)[index])
+
+    def __iter__(self) -> Iterator[Piece]:
+        return map(self._make, range(self._count))
+
+
+def each_piece(pieces: Iterable[Piece], change: Callable[[Piece], Piece]) -> Sequence[Piece]:
+    if isinstance(pieces, ManyPieces):
+        return ManyPieces(len(pieces), lambda index: change(pieces[index]))
+    return list(map(change, pieces))
 
 
 class UnknownFormatError(InputError):
@@ -59,6 +106,12 @@ def for_core(samples: NDArray[Any]) -> NDArray[Any]:
     if type(samples) is not np.ndarray and np.ma.isMaskedArray(samples):
         return np.asarray(np.ma.filled(samples.astype(np.float64), np.nan))
     return samples if samples.dtype.char in "hifd" and samples.dtype.isnative else samples.astype(np.float64)
+
+
+def scaled(load: Callable[[Notices], NDArray[Any]], gain: float, notices: Notices) -> NDArray[Any]:
+    samples = for_core(load(notices))
+    # The least 32-bit integer stands for a missing sample.
+    return np.where(samples == -(2.0**31), np.nan, samples * np.float64(gain))
 
 
 def roundest_rate(interval: float, tolerance: float) -> float:

@@ -3,7 +3,8 @@
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from functools import partial
 from itertools import pairwise
 from typing import Any, NamedTuple, Protocol
 
@@ -12,9 +13,10 @@ from numpy.typing import NDArray
 from kalpick.io import naming
 from kalpick.io.assembler import Assembler
 from kalpick.io.layout import Layout
-from kalpick.io.pieces import Piece, for_core
+from kalpick.io.pieces import ManyPieces, Piece, each_piece, for_core, scaled
 from kalpick.records import InputError, KalpickError, Notices, Segment, Sensor
-from kalpick.records.times import FURTHEST
+from kalpick.records.geometry import Geometry
+from kalpick.records.times import DAY, FURTHEST
 
 
 class Span(NamedTuple):
@@ -31,6 +33,10 @@ class Recording(Protocol):
     @property
     def frames(self) -> int: ...
 
+    @property
+    def geometry(self) -> Geometry:
+        """From the header of its first piece."""
+
     def spans(self) -> list[Span]:
         """The unbroken stretches in which any component has data."""
 
@@ -44,12 +50,19 @@ class Recording(Protocol):
 @dataclass(slots=True)
 class Assembled:
     sensor: Sensor
-    channels: list[list[Piece]]
+    channels: Sequence[list[Piece]]
     spans_files: bool = False
+    counted: int | None = None
+    """The frames, if they are known without fetching the pieces."""
+
+    @property
+    def geometry(self) -> Geometry:
+        piece = next(pieces[0] for pieces in self.channels if pieces)
+        return piece.geometry._replace(source=piece.source, trace=piece.trace)
 
     @property
     def frames(self) -> int:
-        return max(sum(piece.count for piece in pieces) for pieces in self.channels)
+        return self.counted or max(sum(piece.count for piece in pieces) for pieces in self.channels)
 
     def spans(self) -> list[Span]:
         spans: list[Span] = []
@@ -101,6 +114,10 @@ class InMemory:
     spans_files: bool = False
 
     @property
+    def geometry(self) -> Geometry:
+        return Geometry()
+
+    @property
     def frames(self) -> int:
         return int(self.samples.shape[-1])
 
@@ -115,24 +132,39 @@ class InMemory:
         return (whole if start is None and end is None else whole.between(start, end),)
 
 
-def timed(pieces: Sequence[Piece], layout: Layout, name: str) -> Iterator[Piece]:
-    """One input's pieces, each with a rate and a start."""
-    origin = min(((piece.start or 0) + piece.delay for piece in pieces), default=0)
-    for piece in pieces:
+def settled(pieces: Sequence[Piece], layout: Layout, name: str, notices: Notices) -> tuple[Sequence[Piece], bool]:
+    """One input's pieces, each with its rate and its start, and its gain applied; and whether they all had a date."""
+    origin, dated = FURTHEST, True
+    # Pieces with no codes need neither, unless a start is given, and a million take time to make.
+    for piece in () if isinstance(pieces, ManyPieces) and layout.start_time is None else pieces:
+        origin, dated = min(origin, (piece.start or 0) + piece.delay), dated and piece.start is not None
+    if dated and pieces and layout.start_time is not None:
+        notices.add("ignored", name, "it has its own date, so start_time was not used")
+    # `start_time` is that of the first sample, which may be before or after a shot.
+    zero = 0 if layout.start_time is None else layout.start_time - (origin if abs(origin) < DAY else 0)
+
+    def settle(piece: Piece) -> Piece:
         rate = layout.sampling_rate or piece.sampling_rate
         if math.isnan(rate):
             raise InputError(f"{name}: no time column or header gives its sampling rate. Pass --sampling-rate HZ.")
         if not 1e-9 < rate <= 1e9:
             raise InputError(f"{name}: its header gives a sampling rate of {rate:g} Hz. Pass --sampling-rate HZ.")
-        start = (piece.start or 0) + piece.delay
+        date, geometry = zero if piece.start is None else piece.start, piece.geometry
+        start = date + piece.delay + round(piece.first * 1e9 / rate)
         if layout.sampling_rate and piece.sampling_rate > 0 and piece.trace is None and piece.start is not None:
             # Pieces that followed on from one another must still do so.
             start = origin + round((start - origin) * piece.sampling_rate / rate)
-        start += (layout.start_time or 0) if piece.start is None else 0
         if not -FURTHEST < start < start + piece.count * 1e9 / rate + 1024 < FURTHEST:
             raise InputError(f"{name}: its times lie outside the years 1685 to 2254. Mend its header.")
-        if piece.count:
-            yield replace(piece, start=start, sampling_rate=rate, delay=0)
+        if piece.start is None and zero and geometry.shot_time is not None:
+            geometry = geometry._replace(shot_time=geometry.shot_time + zero)
+        load = piece.load if piece.gain == 1 else partial(scaled, piece.load, piece.gain)
+        place = piece.trace, 0, piece.source, 0
+        return Piece(piece.trace_id, start, rate, piece.count, load, *place, piece.role, piece.component, 1.0, geometry)
+
+    if isinstance(pieces, ManyPieces):
+        return each_piece(pieces, settle), dated
+    return [piece for piece in map(settle, pieces) if piece.count], dated
 
 
 def coded_recordings(pieces: Iterable[Piece], layout: Layout, notices: Notices) -> Iterator[Assembled | KalpickError]:
@@ -142,35 +174,10 @@ def coded_recordings(pieces: Iterable[Piece], layout: Layout, notices: Notices) 
     wanted = naming.wanted_channels(channels, layout.select)
     for trace_id in () if layout.select else sorted(channels.keys() - wanted):
         notices.add("skipped", trace_id, naming.NOT_PICKED)
-    for sensor in naming.group_channels(wanted, layout):
+    verticals = {trace_id for trace_id in wanted if channels[trace_id][0].component == "Z"}
+    for sensor in naming.group_channels(wanted, layout, verticals):
         if isinstance(sensor, KalpickError):
             yield sensor
         else:
             own = [channels[trace_id] if trace_id in wanted else [] for trace_id in sensor.trace_ids]
             yield Assembled(sensor, [sorted(pieces, key=lambda piece: piece.time_of(0)) for pieces in own])
-
-
-def uncoded_recordings(pieces: Iterable[Piece], layout: Layout, name: str) -> Iterator[Assembled]:
-    by_trace: dict[int | None, list[Piece]] = defaultdict(list)
-    for piece in pieces:
-        by_trace[piece.trace].append(piece)
-    traces = list(by_trace.values())
-    for number, places in enumerate(
-        naming.group_traces([trace[0].trace_id for trace in traces], layout, name) if traces else ()
-    ):
-        yield Assembled(naming.numbered_sensor(number, len(places)), [traces[place] for place in places])
-
-
-def number_blank_channels(pieces: Sequence[Piece]) -> None:
-    """Traces that share an id with no channel code, and begin together, are different channels with no codes."""
-    layers: dict[str, list[list[Piece]]] = defaultdict(list)
-    for piece in pieces:
-        if piece.trace is None and piece.trace_id.endswith("."):
-            own = layers[piece.trace_id]
-            if not own or abs(piece.time_of(0) - own[-1][0].time_of(0)) * piece.sampling_rate < 0.5e9:
-                own.append([])
-            own[-1].append(piece)
-    stacked = [layer for own in layers.values() if len(own) > 1 or own[0][0].trace_id == "..." for layer in own]
-    for number, layer in enumerate(stacked):
-        for piece in layer:
-            piece.trace_id, piece.trace = "", -1 - number

@@ -1,8 +1,10 @@
-"""A file for a reader: unpacked if it is gzipped, and able to seek even if it is a pipe."""
+"""A file for a reader: unpacked if it is gzip or bzip2, and able to seek even if it is a pipe."""
 
+import bz2
 import errno
 import gzip
 import io
+import re
 import shutil
 import tempfile
 import zlib
@@ -10,7 +12,10 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
-from typing import IO
+from typing import IO, Any
+
+import numpy as np
+from numpy.typing import DTypeLike, NDArray
 
 from kalpick._arrays import MOST_BYTES
 from kalpick.io.pieces import note_truncation
@@ -18,6 +23,7 @@ from kalpick.io.scratch import Scratch
 from kalpick.io.text.cells import Conventions
 from kalpick.records import InputError, KalpickError, Notices
 
+_PACKED = re.compile(rb"(\x1f\x8b)|BZh\d1AY&SY")
 _HEAD_BYTES = 8192
 _BLOCK_BYTES = 1 << 20
 
@@ -33,8 +39,9 @@ class Source:
             if not file.seekable():
                 self._path, self.open = None, Scratch(partial(copy_bytes, self.name, file), repeatable=False).open
                 self.open().close()
-        if self.read(0, 2) == b"\x1f\x8b":
-            self._path, self.open = None, Scratch(partial(_unpack, self.name, self.open, [notices])).open
+        if packing := _PACKED.match(self.read(0, 10)):
+            unpack = partial(_unpack, self.name, self.open, gzip.open if packing[1] else bz2.open, [notices])
+            self._path, self.open = None, Scratch(unpack).open
         with self.open() as file:
             self.head, self.size = file.read(_HEAD_BYTES), file.seek(0, io.SEEK_END)
         if not self.head:
@@ -44,6 +51,14 @@ class Source:
         with self.open() as file:
             file.seek(offset)
             return file.read(size)
+
+    def samples(self, offset: int, dtype: DTypeLike, count: int) -> NDArray[Any]:
+        """For a piece's `load`, long after the headers were read."""
+        with reading_errors(self.name):
+            data = self.read(offset, size := count * np.dtype(dtype).itemsize)
+        if len(data) < size:
+            raise InputError(f"{self.name}: it became shorter while it was read. Run again.")
+        return np.frombuffer(data, dtype)
 
     @contextmanager
     def on_disk(self) -> Iterator[Path]:
@@ -88,9 +103,11 @@ def copy_bytes(name: str, file: io.BufferedIOBase | IO[bytes], copy: IO[bytes]) 
             raise InputError(f"{name}: it unpacks to over the limit of {MOST_BYTES >> 30} GiB. Unpack it yourself.")
 
 
-def _unpack(name: str, open_packed: Callable[[], IO[bytes]], untold: list[Notices], copy: IO[bytes]) -> None:
+def _unpack(
+    name: str, open_packed: Callable[[], IO[bytes]], unpacker: Any, untold: list[Notices], copy: IO[bytes]
+) -> None:
     """Only the first unpacking gives a notice."""
-    with open_packed() as packed, gzip.open(packed) as file:
+    with open_packed() as packed, unpacker(packed) as file:
         try:
             copy_bytes(name, file, copy)
         except EOFError:

@@ -68,6 +68,14 @@ def parse_time(text: str, day_first: bool | None = None) -> int:
     return day * DAY + (hour * 3600 + minute * 60 + second - zone) * SECOND + int((clock[4] or "")[:9].ljust(9, "0"))
 
 
+def from_day_of_year(year: int, day: int, hour: int, minute: int, second: int) -> int:
+    """Second 60 is a leap second, and counts as the next minute's first. Raises ValueError."""
+    if not (1 <= day <= 366 and 0 <= hour <= 24 and 0 <= minute < 60 and 0 <= second <= 60):
+        raise ValueError(f"day {day}, {hour}:{minute}:{second} is no time")
+    days = (datetime.date(year, 1, 1) - _EPOCH).days + day - 1
+    return days * DAY + (3600 * hour + 60 * minute + second) * SECOND
+
+
 def looks_like_time(text: str) -> bool:
     try:
         parse_time(text, day_first=None)

@@ -3,25 +3,26 @@
 import math
 import re
 from collections.abc import Iterator
-from itertools import pairwise
+from functools import cache, partial
+from itertools import islice, pairwise
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from kalpick._arrays import Floats
-from kalpick.io.pieces import Piece, UnknownFormatError, held, roundest_rate
-from kalpick.io.source import Source
-from kalpick.io.text import cells
-from kalpick.io.text.decoding import decode, is_text
-from kalpick.io.text.table import Table, find_table
+from kalpick.io.pieces import PIECE_SAMPLES, Piece, UnknownFormatError
+from kalpick.io.source import Source, reading_errors
+from kalpick.io.text import cells, clock
+from kalpick.io.text.body import Body
+from kalpick.io.text.decoding import as_text, decode, is_text
+from kalpick.io.text.table import COUNTER_NAME, TIME_NAME, Table, find_table
+from kalpick.io.tiles import Tiles
 from kalpick.records import InputError, Notices, times
 
-_TIME_NAME = re.compile(
-    r"(?:.*[\W_])?(?:time|timestamp|times|datetime|elapsed|zeit|temps|tiempo|tempo|seconds|epoch)(?:[\W_].*)?|t(?:[\W_].*)?|secs?|ms|[uµμ]s",
-    re.I,
-)
-_COUNTER_NAME = re.compile(
-    r"|#|n|i|no\.?|nr\.?|id|idx|index|row|sample|samples|sample[ _](?:no|number|index)\.?|unnamed: 0", re.I
-)
+# The table is sought in so many lines and letters, and then in more, in case the preamble is a long one.
+_HEADS = ((400, 1 << 18), (20000, 1 << 23))
+_TAIL_BYTES = 1 << 12
 _STATED_RATE = re.compile(
     r"sampl(?:e|ing)[ _]?(?:rate|freq\w*)[\s:=,;\"]*(?:[(\[]hz[)\]])?[\s:=,;\"]*(\d+(?:\.\d+)?)\s*(khz|mhz|hz|$)",
     re.I | re.M,
@@ -35,37 +36,84 @@ def recognises(source: Source) -> bool:
 
 
 def read(source: Source, notices: Notices) -> Iterator[Piece]:
-    name, given = source.name, source.conventions
-    table = find_table(name, decode(source.read(0, source.size)), given.decimal, notices)
-    if re.search(r"\b(?:trace_id|p_sample|event_id)\b", table.preamble):
-        raise UnknownFormatError(f"{name}: a file of picks, not of waveforms. Name the recording itself.")
-    _check_commas(name, table, given.decimal)
-    decimal = cells.decimal_mark(name, table.rows, table.delimiter, given.decimal)
-    stamped = [
+    table = _table(source, notices)
+    text = _Text(source, table, notices)
+    time_column, start, seconds = _clock(source, text)
+    columns = [index for index in range(len(table.header)) if index not in (*table.stamped, *time_column)]
+    columns = [
         index
-        for index, cell in enumerate(table.rows[0].cells[: len(table.header)])
-        if not cells.is_number(cell) and times.looks_like_time(cell)
+        for index in columns
+        if index == columns[-1] or not (COUNTER_NAME.fullmatch(table.header[index]) and text.counts_rows(index))
     ]
-    columns = {
-        index: cells.numbers(name, table.rows, index, decimal)
-        for index in range(len(table.header))
-        if index not in stamped
-    }
-    start, seconds = _clock(source, table, stamped, columns)
-    for index in list(columns)[:-1]:
-        if _COUNTER_NAME.fullmatch(table.header[index]) and np.all(np.diff(columns[index]) == 1):
-            del columns[index]
     if not columns:
-        raise InputError(f"{name}: it has a column of times but none of samples. Export those too.")
-
-    rate, cuts = _stated_rate(table.preamble), [0, len(table.rows)]
+        raise InputError(f"{source.name}: it has a column of times but none of samples. Export those too.")
+    rate, cuts = _stated_rate(table.preamble), [0, text.rows]
     if seconds is not None and not source.rate_given:
-        rate, cuts = _rate_and_gaps(name, table, seconds)
-    for trace, (index, samples) in enumerate(columns.items()):
-        for first, end in pairwise(cuts):
-            piece = held(re.sub(r"\s*[(\[].*", "", table.header[index]), start, rate, samples[first:end], trace)
-            piece.delay = round(1e9 * seconds[first]) if seconds is not None else 0
-            yield piece
+        steps = clock.steps_of(seconds, text.rows)
+        if steps.first_back is not None or not steps.rising:
+            raise InputError(
+                f"{source.name}, line {text.body.line_of(steps.first_back or 1)}: the time does not go forward. "
+                "Sort the rows, or pass --sampling-rate HZ."
+            )
+        rate, cuts = clock.rate_and_cuts(source.name, seconds, text.rows, steps.median)
+    delays = [0 if seconds is None else round(1e9 * seconds(first, 1)[0]) for first in cuts[:-1]]
+    for trace, index in enumerate(columns):
+        name = re.sub(r"\s*[(\[].*", "", table.header[index])
+        for (first, end), delay in zip(pairwise(cuts), delays, strict=True):
+            for at in range(first, end, PIECE_SAMPLES):
+                count = min(PIECE_SAMPLES, end - at)
+                load = partial(_load, source.name, text.tiles, index, at, count)
+                yield Piece(name, start, rate, count, load, trace, delay, first=at - first)
+
+
+def _load(name: str, tiles: Tiles, column: int, first: int, count: int, _: Notices) -> NDArray[Any]:
+    with reading_errors(name):
+        return tiles.read(column, first, count)
+
+
+def _table(source: Source, notices: Notices) -> Table:
+    for most_lines, most_letters in _HEADS:
+        with as_text(source.open(), source.head) as text:
+            head = text.read(most_letters).split("\n")
+            # The last line may be cut, and a wide table needs more than a few.
+            head = [*head[:-1], head[-1] + text.readline(most_letters), *islice(text, max(0, 32 - len(head)))]
+        try:
+            table = find_table(source.name, head[:most_lines], source.conventions.decimal, notices)
+        except UnknownFormatError:
+            if (most_lines, most_letters) == _HEADS[-1]:
+                raise
+            continue
+        if len(table.rows) > 16 or source.size <= most_lines:
+            break
+    if re.search(r"\b(?:trace_id|p_sample|event_id|first_gaps)\b", table.preamble):
+        raise UnknownFormatError(f"{source.name}: a file of picks, not of waveforms. Name the recording itself.")
+    _check_commas(source.name, table, source.conventions.decimal)
+    return table
+
+
+class _Text:
+    """All the rows of a table, parsed once into a temporary file."""
+
+    def __init__(self, source: Source, table: Table, notices: Notices) -> None:
+        conventions = source.conventions
+        if table.stamped and conventions.day_first is None:
+            # The first rows or the last may show which comes first.
+            tail = decode(source.read(max(source.size - _TAIL_BYTES, 0) // 4 * 4, _TAIL_BYTES + 4))
+            dates = [row.cells[index] for row in table.rows for index in table.stamped]
+            conventions = conventions._replace(day_first=times.day_order([*dates, *re.findall(r"\n\W*(.*)", tail)]))
+        self.table, self.body = table, Body(source.name, table, conventions, notices)
+        unused = [self.body]
+
+        def blocks() -> Iterator[Floats]:
+            with as_text(source.open(), source.head) as text:
+                yield from (unused.pop() if unused else Body(source.name, table, conventions, Notices())).blocks(text)
+
+        self.tiles = tiles = Tiles(blocks, len(table.header), np.float64)
+        self.rows = rows = tiles.frames
+        self.steps = cache(lambda index: clock.steps_of(partial(tiles.read, index), rows))
+
+    def counts_rows(self, index: int) -> bool:
+        return bool(np.diff(self.tiles.read(index, 0, 2)) == 1) and self.steps(index).all_one
 
 
 def _check_commas(name: str, table: Table, decimal: str | None) -> None:
@@ -83,71 +131,44 @@ def _check_commas(name: str, table: Table, decimal: str | None) -> None:
         )
 
 
-def _clock(
-    source: Source, table: Table, stamped: list[int], columns: dict[int, Floats]
-) -> tuple[int | None, Floats | None]:
-    """The first row's date, and each row's seconds from it. A column of times is taken out of `columns`."""
-    named = [
-        index
-        for index in columns
-        if _TIME_NAME.fullmatch(table.header[index])
-        and np.all(np.diff(columns[index]) != 0) | (np.nanmin(np.diff(columns[index])) >= 0)
-    ]
-    named = [
-        index
-        for index in named
-        if table.header[index].lower() != "t" or index == 0 or np.all(np.diff(columns[index]) >= 0)
-    ]
-    if stamped:
-        for index in named:
-            del columns[index]
-        stamps = np.array(cells.timestamps(source.name, table.rows, stamped[:2], source.conventions.day_first))
-        if any(times.has_date(table.rows[0].cells[index]) for index in stamped):
-            return int(stamps[0]), (stamps - stamps[0]) / 1e9
-        return None, (stamps - stamps[0]) % times.DAY / 1e9
-    clocks = named or [index for index in list(columns)[:2] if _is_unnamed_clock(columns[index])]
-    if not clocks or len(columns) == 1:
-        return None, None
-    values, unit = columns.pop(clocks[0]), cells.unit_of(table.header[clocks[0]])
-    if unit is None and np.median(np.diff(values)) >= 1 and not source.rate_given:
+def _clock(source: Source, text: _Text) -> tuple[list[int], int | None, clock.Column | None]:
+    """The columns of numbers that are times, the first row's date, and each row's seconds from it."""
+    table, read = text.table, text.tiles.read
+    numeric = [index for index in range(len(table.header)) if index not in table.stamped]
+    named = [index for index in numeric if TIME_NAME.fullmatch(table.header[index]) and _may_be_time(text, index)]
+    if table.stamped:
+        if any(times.has_date(table.rows[0].cells[index]) for index in table.stamped):
+            return named, text.body.first_stamp, partial(read, table.stamped[0])
+        return named, None, lambda first, count: read(table.stamped[0], first, count) % (times.DAY / times.SECOND)
+    index = named[0] if named else next((one for one in numeric[:2] if _only_rises(text, one)), None)
+    if index is None or len(numeric) == 1:
+        return [], None, None
+    steps, unit = text.steps(index), cells.unit_of(table.header[index])
+    if unit is None and steps.median >= 1 and steps.rising > 0.5 and not source.rate_given:
         raise InputError(
-            f"{source.name}: its times step by {np.median(np.diff(values)):g} and have no unit. "
+            f"{source.name}: its times step by {steps.median:g} and have no unit. "
             "Name the column `time (ms)` or the like, or pass --sampling-rate HZ."
         )
-    if not np.isfinite(values).all():
-        raise InputError(
-            f"{source.name}, line {table.rows[np.argmin(np.isfinite(values))].line}: the time is missing. Mend it."
-        )
-    first = float(values[0]) * (unit or 1.0)
-    return round(first * 1e6) * 1000 if _FIRST_DATE < first < 9e9 else None, (values - values[0]) * (unit or 1.0)
+    if steps.first_missing is not None:
+        raise InputError(f"{source.name}, line {text.body.line_of(steps.first_missing)}: the time is missing. Mend it.")
+    zero, size = float(read(index, 0, 1)[0]), unit or 1.0
+    date = round(zero * size * 1e6) * 1000 if _FIRST_DATE < zero * size < 9e9 else None
+    return [index], date, lambda first, count: (read(index, first, count) - zero) * size
 
 
-def _is_unnamed_clock(values: Floats) -> bool:
-    steps = np.diff(values)
-    return bool(np.all(steps >= 0) and np.mean(steps > 0) > 0.2 and not np.all(steps == 1))
+def _may_be_time(text: _Text, index: int) -> bool:
+    """T is also the transverse component."""
+    steps = text.steps(index)
+    return steps.first_back is None or (steps.never_still and (index == 0 or text.table.header[index].lower() != "t"))
+
+
+def _only_rises(text: _Text, index: int) -> bool:
+    if np.any(np.diff(text.tiles.read(index, 0, min(text.rows, 1000))) < 0):
+        return False
+    steps = text.steps(index)
+    return steps.first_back is None and steps.rising > 0.2 and not steps.all_one
 
 
 def _stated_rate(preamble: str) -> float:
     found = _STATED_RATE.search(preamble)
     return math.nan if found is None else float(found[1]) * {"khz": 1e3, "mhz": 1e6}.get(found[2].lower(), 1.0)
-
-
-def _rate_and_gaps(name: str, table: Table, seconds: Floats) -> tuple[float, list[int]]:
-    """The rate, allowing for the rounding of the times, and the rows at which they jump."""
-    steps = np.diff(seconds)
-    if np.any(steps < 0) or seconds[-1] == 0:
-        line = table.rows[int(np.argmin(steps)) + 1].line
-        raise InputError(
-            f"{name}, line {line}: the time does not go forward. Sort the rows, or pass --sampling-rate HZ."
-        )
-    usual = float(np.median(steps[steps > 0]))
-    # Where rounding makes many steps long, only a longer one is a gap.
-    jumps = steps > (2.5 if np.mean(steps > 1.4 * usual) > 0.02 else 1.6) * usual
-    cuts = [0, *(np.flatnonzero(jumps) + 1).tolist(), len(seconds)]
-    first, end = max(pairwise(cuts), key=lambda cut: cut[1] - cut[0])
-    rows = np.arange(end - first)
-    interval, origin = np.polyfit(rows, seconds[first:end] - seconds[first], 1)
-    scatter = float(np.abs(seconds[first:end] - seconds[first] - origin - interval * rows).max())
-    if scatter > max(2 * usual, 0.005 * interval * len(rows)) or usual > 0.05 * interval * len(rows):
-        raise InputError(f"{name}: its times are uneven, or too coarse to give the rate. Pass --sampling-rate HZ.")
-    return roundest_rate(interval, 2 * scatter / len(rows) + 1e-12 * interval), cuts

@@ -13,18 +13,32 @@ import numpy as np
 from kalpick.io.pieces import Piece, UnknownFormatError, check_size, roundest_rate, uncoded
 from kalpick.io.source import Source
 from kalpick.records import InputError, Notices, import_extra
+from kalpick.records.geometry import Geometry, Position
 from kalpick.records.times import as_nanoseconds
 
+_SINTELA = b"\x44\x33\x22\x11"
+_SENTEK_HEADER_BYTES = 24
 _ONE_AT_A_TIME = Lock()
 
 
 def recognises(source: Source) -> bool:
-    return source.head.startswith(b"\x89HDF\r\n\x1a\n")
+    is_hdf5 = any(source.head.startswith(b"\x89HDF\r\n\x1a\n", at) for at in (0, 512, 1024, 2048, 4096))
+    return is_hdf5 or source.head.startswith(_SINTELA) or _is_sentek(source)
+
+
+def _is_sentek(source: Source) -> bool:
+    """It has no signature, but begins with its numbers of channels and of samples, which must fit the file's size."""
+    if not source.name.lower().endswith(".das") or source.size < _SENTEK_HEADER_BYTES:
+        return False
+    channels, samples = np.frombuffer(source.head, "<f4", 2).tolist()
+    return bool(min(channels, samples) > 1 and 0 <= source.size / 4 - channels * samples <= channels + samples + 6)
 
 
 def read(source: Source, notices: Notices) -> Iterator[Piece]:
     dascore = import_extra("dascore", "das", f"{source.name}: reading a fibre-optic recording")
     check_size(source.name, source.size)
+    if _is_sentek(source):
+        notices.add("unverified", source.name, "DASCore may misread Sentek's times; check them with `kalpick inspect`")
     with source.on_disk() as path, _no_unpickling():
         patches = list(dascore.read(path.resolve(), *_format_of(dascore, source.name, path.resolve())))
     for patch in patches:
@@ -34,20 +48,29 @@ def read(source: Source, notices: Notices) -> Iterator[Piece]:
         second = np.timedelta64(1, "s") if time.dtype.kind in "mM" else 1
         interval = float((time[-1] - time[0]) / second / (len(time) - 1))
         start = as_nanoseconds(time[0]) if time.dtype.kind == "M" else None
-        yield from uncoded(patch.transpose("distance", "time").data, start, roundest_rate(interval, 0.6e-9))
+        pieces = uncoded(patch.transpose("distance", "time").data, start, roundest_rate(interval, 0.6e-9))
+        for piece, distance in zip(pieces, _metres(patch.get_coord("distance")), strict=True):
+            piece.geometry = Geometry(Position(distance, 0.0, 0.0))
+            yield piece
+
+
+def _metres(distances: Any) -> list[float]:
+    """Along the fibre."""
+    in_metres = distances if distances.units is None else distances.convert_units("m")
+    return [float(distance) for distance in in_metres.values]
 
 
 def _format_of(dascore: Any, name: str, path: Path) -> tuple[str, str]:
     """DASCore's own guess would try the file as a pickle, so each other format is asked in turn."""
     manager = dascore.io.core.FiberIO.manager
-    for format in sorted(set(manager.known_formats) - {"PICKLE"}):
+    for format in sorted(set(manager.known_formats) - {"PICKLE", "SEGY"}):
         for reader in manager.yield_fiberio(format=format):
             try:
                 if found := reader.get_format(path):
                     return str(found[0]), str(found[1])
             except Exception:  # Each reader fails in its own way on another's file.
                 continue
-    raise UnknownFormatError(f"{name}: HDF5, but in no layout that DASCore knows. Save the array with NumPy.")
+    raise UnknownFormatError(f"{name}: in no layout that DASCore knows. Save the array with NumPy.")
 
 
 def _scalar(dtype: Any, data: bytes) -> Any:

@@ -9,6 +9,7 @@ from typing import IO, Any
 import numpy as np
 from numpy.typing import NDArray
 
+from kalpick.io.naming import joined_codes
 from kalpick.io.pieces import PIECE_SAMPLES, Piece, note_truncation
 from kalpick.io.source import Source, reading_errors
 from kalpick.records import InputError, Notices
@@ -26,7 +27,7 @@ _SEEDLINK_HEADER = re.compile(rb"SL(?:[0-9A-Fa-f]{6}|INFO [ *])|SE[23][A-Z].{12}
 _VOLUME_HEADER = re.compile(rb"\d{6}V[ *]")
 _BLOCK_BYTES = 1 << 20
 _LONGEST_RECORD = 1 << 24
-_TEXT_ENCODING = 0
+_TEXT_ENCODING, _STEIM_1_ENCODING = 0, 10
 _SEEDLINK_LETTER = ord("S")
 # libmseed's answer when it needs more bytes is how many.
 _TOO_SHORT = 1
@@ -48,9 +49,9 @@ def recognises(source: Source) -> bool:
 def trace_id_of(identifier: bytes) -> str:
     from pymseed import sourceid2nslc
 
-    text = identifier.decode(errors="replace")
+    text = identifier.decode(errors="ignore")
     try:
-        return ".".join((code or "").strip("_ ") for code in sourceid2nslc(text))
+        return joined_codes(*((code or "").strip("_ ") for code in sourceid2nslc(text)))
     except ValueError:
         return f".{text.replace('.', '_')}.."
 
@@ -241,7 +242,22 @@ def decode(records: bytes, count: int) -> NDArray[Any] | None:
 
 
 def decode_or_gap(record: bytes, count: int, name: str, notices: Notices) -> NDArray[Any]:
-    if (samples := decode(_with_whole_second(record), count)) is None:
+    record = _with_whole_second(record)
+    if (samples := decode(record, count)) is None and (samples := _as_steim_1(record, count)) is None:
         notices.add("damaged record", name, "records that fail their checks were taken as gaps")
         return np.full(count, np.nan)
+    return samples
+
+
+def _as_steim_1(record: bytes, count: int) -> NDArray[Any] | None:
+    """Older SEED has no blockette 1000 to give the encoding. It is nearly always Steim-1, which has its own check."""
+    from pymseed import clear_error_messages, clibmseed, ffi, get_error_messages
+
+    clear_error_messages()
+    data, slot, samples = ffi.from_buffer(record), ffi.new("MS3Record **"), None
+    if clibmseed.msr3_parse(data, len(record), slot, clibmseed.MSF_ATENDOFFILE, 0) == 0 and slot[0].encoding < 0:
+        slot[0].encoding = _STEIM_1_ENCODING
+        if clibmseed.msr3_unpack_data(slot[0], 0) == count and not get_error_messages():
+            samples = np.frombuffer(ffi.buffer(slot[0].datasamples, 4 * count), np.int32).copy()
+    clibmseed.msr3_free(slot)
     return samples

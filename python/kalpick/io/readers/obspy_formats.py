@@ -1,33 +1,26 @@
-"""SEG-2 and whatever else ObsPy reads.
+"""Whatever else ObsPy reads.
 
 Its plug-ins are called directly, because `obspy.read` takes a name for a pattern or a URL, and unpickles as it guesses.
 """
 
+import re
 from collections.abc import Iterator
-from decimal import Decimal
-from typing import Any
+from typing import Any, NamedTuple
 
 from kalpick.io.arrays import trace_pieces
-from kalpick.io.pieces import Piece, check_size, note_truncation, roundest_rate, uncoded
+from kalpick.io.pieces import Piece, UnknownFormatError, check_size, note_truncation
 from kalpick.io.source import Source
 from kalpick.io.text.decoding import is_text
 from kalpick.records import Notices
 
-_NOT_THESE = ("PICKLE", "MSEED", "SAC", "SEGY", "SU", "WAV")
-_TEXT_FORMATS = (
-    "SLIST",
-    "TSPAIR",
-    "GSE2",
-    "GSE1",
-    "SACXY",
-    "SH_ASC",
-    "Q",
-    "KNET",
-    "CSS",
-    "NNSA_KB_CORE",
-    "PDAS",
-    "SEISAN",
-)
+_NOT_THESE = ("PICKLE", "MSEED", "SAC", "SEGY", "SU", "SEG2", "WAV")
+_SIGNED = ("GSE2", "SEISAN", "GSE1", "Q", "SH_ASC", "SLIST", "TSPAIR", "Y", "PDAS", "KNET")
+_UNSIGNED_TEXT = ("SACXY", "CSS", "NNSA_KB_CORE")
+# The checks of those read a whole file into memory, which a day of CSV must be spared.
+_LARGEST_UNSIGNED_TEXT = 1 << 25
+_TEXT_SIGNATURE = re.compile(rb"TIMESERIES|WID[12]|XW01|DELTA:|Origin Time|DATASET|^KP")
+# SAC says that its `scale` is not used, and writers disagree on whether it multiplies or divides.
+_NOT_CALIBRATED = ("SACXY",)
 
 
 def _plug_in(format: str, function: str) -> Any:
@@ -36,57 +29,54 @@ def _plug_in(format: str, function: str) -> Any:
     return buffered_load_entry_point("obspy", f"obspy.plugin.waveform.{format}", function)
 
 
-def _format_of(source: Source) -> str | None:
-    from obspy.core.util.base import ENTRY_POINTS
+class _Formats(NamedTuple):
+    """Those with a signature, or those without."""
 
-    text = is_text(source.head)
-    with source.on_disk() as path:
-        for format in ENTRY_POINTS["waveform"]:
-            if format not in _NOT_THESE and (format in _TEXT_FORMATS or not text):
+    signed: bool
+
+    def recognises(self, source: Source) -> bool:
+        return self._format_of(source) is not None
+
+    def read(self, source: Source, notices: Notices) -> Iterator[Piece]:
+        check_size(source.name, source.size)
+        format = str(self._format_of(source))
+        with source.on_disk() as path:
+            try:
+                traces = _plug_in(format, "readFormat")(str(path))
+            except Exception as error:
+                if self.signed or isinstance(error, OSError | MemoryError):
+                    raise
+                raise UnknownFormatError(
+                    f"{source.name}: not a waveform file of any known format, though it begins as {format} does. "
+                    "See docs/files.md for those."
+                ) from error
+        if any(len(trace.data) < trace.stats.npts for trace in traces):
+            note_truncation(notices, source.name)
+        return trace_pieces(traces, notices, calibrate=format not in _NOT_CALIBRATED)
+
+    def _candidates(self, source: Source) -> tuple[str, ...]:
+        is_long_text = source.size > _LARGEST_UNSIGNED_TEXT and is_text(source.head)
+        if is_long_text and not (self.signed and _TEXT_SIGNATURE.search(source.head)):
+            return ()
+        if self.signed or is_text(source.head):
+            return _SIGNED if self.signed else _UNSIGNED_TEXT
+        from obspy.core.util.base import ENTRY_POINTS
+
+        return tuple(name for name in ENTRY_POINTS["waveform"] if name not in (*_NOT_THESE, *_SIGNED, *_UNSIGNED_TEXT))
+
+    def _format_of(self, source: Source) -> str | None:
+        if not (candidates := self._candidates(source)):
+            return None
+        with source.on_disk() as path:
+            for format in candidates:
                 try:
                     if _plug_in(format, "isFormat")(str(path)):
-                        return str(format)
+                        return format
                 except MemoryError:
                     raise
                 except Exception:  # Each plug-in fails in its own way on another's file.
                     continue
-    return None
+        return None
 
 
-def recognises(source: Source) -> bool:
-    return _format_of(source) is not None
-
-
-def read(source: Source, notices: Notices) -> Iterator[Piece]:
-    check_size(source.name, source.size)
-    format = _format_of(source)
-    if format == "SEG2":
-        return _seg2(source, notices)
-    with source.on_disk() as path:
-        traces = _plug_in(str(format), "readFormat")(str(path))
-    if any(len(trace.data) < trace.stats.npts for trace in traces):
-        note_truncation(notices, source.name)
-    return trace_pieces(traces, notices)
-
-
-def _seg2(source: Source, notices: Notices) -> Iterator[Piece]:
-    from obspy.io.seg2.seg2 import SEG2
-
-    reader = SEG2()
-    with source.open() as file:
-        try:
-            reader.read_file(file)
-        except Exception:  # It keeps the traces that it has read by then.
-            if not len(getattr(reader, "stream", ())):
-                raise
-            note_truncation(notices, source.name)
-    for piece, trace in zip(uncoded(trace.data for trace in reader.stream), reader.stream, strict=True):
-        header = trace.stats.seg2
-        interval = Decimal(header.SAMPLE_INTERVAL)
-        # An interval of three digits or fewer is exact; a longer one was rounded.
-        digits = interval.normalize().as_tuple()
-        tolerance = 10.0 ** int(digits.exponent) if len(digits.digits) > 3 else 0.0
-        piece.sampling_rate = roundest_rate(float(interval), tolerance)
-        if trace.stats.starttime.ns:
-            piece.start, piece.delay = trace.stats.starttime.ns, round(1e9 * float(header.get("DELAY", 0)))
-        yield piece
+SIGNED, GUESSED = _Formats(signed=True), _Formats(signed=False)

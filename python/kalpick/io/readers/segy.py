@@ -1,98 +1,119 @@
-"""SEG-Y and Seismic Unix, through segyio."""
+"""SEG-Y, revisions 0 to 2, a trace at a time. Bytes are numbered from 1, as the standard numbers them."""
 
-import datetime
-import math
 import struct
-import tempfile
-from collections.abc import Iterator
-from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
-from kalpick.io.pieces import Piece, check_size, held, note_truncation
+from kalpick.io.pieces import ManyPieces, note_truncation
+from kalpick.io.readers import segy_traces
+from kalpick.io.readers.segy_traces import Framing, Places
 from kalpick.io.source import Source
 from kalpick.io.text.decoding import is_text
 from kalpick.records import InputError, Notices
-from kalpick.records.times import as_nanoseconds
 
-_TRACE_HEADER = 240
-_SAMPLE_BYTES = {1: 4, 2: 4, 3: 2, 5: 4, 6: 8, 8: 1, 9: 8, 10: 4, 11: 2, 12: 8, 16: 1}
-
-
-class _Layout(NamedTuple):
-    is_su: bool
-    order: str
-    first_trace: int
-    trace_bytes: int
+_TEXT_BYTES, _HEADER_BYTES = 3200, 3600
+_FEET = 2
+# The code for "an upward movement of the geophone gives a negative number".
+_UP_IS_NEGATIVE = 1
 
 
-def _layout(source: Source) -> _Layout | None:
-    head, size = source.head, source.size
-    for order in "><" if len(head) >= 3600 else "":
-        samples, _, code = struct.unpack_from(f"{order}HHh", head, 3220)
-        # The file opens with 3,200 bytes of EBCDIC or ASCII, or of nothing.
-        printable = max(
-            sum(letter.isprintable() or letter in "\0\n\r" for letter in head[:3200].decode(page))
-            for page in ("cp037", "latin-1")
-        )
-        if code in _SAMPLE_BYTES and samples and printable > 3100:
-            extra = max(struct.unpack_from(f"{order}h", head, 3504)[0], 0)
-            return _Layout(False, order, 3600 + 3200 * extra, _TRACE_HEADER + samples * _SAMPLE_BYTES[code])
-    if len(head) < _TRACE_HEADER or is_text(head):
-        return None
-    # Seismic Unix has no signature: its first traces must agree on their length and interval.
-    with source.open() as file:
-        for order in "<>":
-            samples, interval = struct.unpack_from(f"{order}HH", head, 114)
-            length = _TRACE_HEADER + 4 * samples
-            file.seek(length + 114)
-            if samples and ((interval and size == length) or file.read(4) == head[114:118]):
-                return _Layout(True, order, 0, length)
+def _field(source: Source, order: str, byte: int, kind: str) -> Any:
+    return struct.unpack_from(order + kind, source.head, byte - 1)[0]
+
+
+def _byte_order(source: Source) -> str | None:
+    """The file opens with 3,200 bytes of EBCDIC or ASCII, or of nothing, and a known code for its samples follows."""
+    for order in "><" if len(source.head) >= _HEADER_BYTES else "":
+        if _field(source, order, 3225, "h") in segy_traces.SAMPLE_TYPES and any(source.head[3216:3222]):
+            printable = max(
+                sum(letter.isprintable() or letter in "\0\n\r" for letter in source.head[:_TEXT_BYTES].decode(page))
+                for page in ("cp037", "latin-1")
+            )
+            return order if printable > 3100 and not is_text(source.head) else None
     return None
 
 
 def recognises(source: Source) -> bool:
-    return _layout(source) is not None
+    return _byte_order(source) is not None
 
 
-def read(source: Source, notices: Notices) -> Iterator[Piece]:
-    layout, size = _layout(source), source.size
-    assert layout is not None
-    check_size(source.name, size)
-    traces, spare = divmod(size - layout.first_trace, layout.trace_bytes)
-    if traces < 1:
+def read(source: Source, notices: Notices) -> ManyPieces:
+    framing = _framing(source, str(_byte_order(source)))
+    if framing.sample_code == segy_traces.FIXED_POINT:
+        raise InputError(f"{source.name}: its samples are fixed point with gain, which is obsolete. Export floats.")
+    places = _places(source, framing)
+    # Revision 0 has no extended text, but some writers count theirs all the same.
+    if places.spare and not framing.revision and (more := _field(source, framing.order, 3505, "h")) > 0:
+        other = _places(source, framing._replace(first_trace=_HEADER_BYTES + _TEXT_BYTES * more))
+        places = places if other.spare or not len(other.counts) else other
+    if not len(places.counts):
         raise InputError(f"{source.name}: its header promises more samples than the file holds. Export it again.")
-    if not spare:
-        with source.on_disk() as path:
-            return iter(_traces(path, layout))
-    note_truncation(notices, source.name)
-    with tempfile.TemporaryDirectory(prefix="kalpick-") as folder:
-        (whole := Path(folder, "whole")).write_bytes(source.read(0, source.size)[:-spare])
-        return iter(_traces(whole, layout))
+    if places.spare:
+        _check_that_it_is_only_cut_short(source, framing, places)
+        note_truncation(notices, source.name)
+    return segy_traces.trace_pieces(source, framing, places, notices)
 
 
-def _traces(path: Path, layout: _Layout) -> list[Piece]:
-    import segyio
+def _framing(source: Source, order: str) -> Framing:
+    def field(byte: int, kind: str) -> Any:
+        return _field(source, order, byte, kind)
 
-    opener, field = segyio.su.open if layout.is_su else segyio.open, segyio.TraceField
-    with opener(str(path), ignore_geometry=True, endian="big" if layout.order == ">" else "little") as file:
-        usual = 0 if layout.is_su else file.bin[segyio.BinField.Interval]
-        pieces = []
-        for trace, (header, samples) in enumerate(zip(file.header, file.trace.raw[:], strict=True)):
-            microseconds = (usual or header[field.TRACE_SAMPLE_INTERVAL]) & 0xFFFF
-            piece = held("", _date(header, field), 1e6 / microseconds if microseconds else math.nan, samples, trace)
-            scale = 0 if layout.is_su else header[field.ScalarTraceHeader]
-            if piece.start is not None:
-                piece.delay = round(
-                    1e6 * header[field.DelayRecordingTime] * (scale if scale > 0 else 1 / (-scale or 1))
-                )
-            pieces.append(piece)
-    return pieces
+    # The revision is a byte and its fraction another, but many write both as one number, in either byte order.
+    major, minor = source.head[3500:3502]
+    revision = major if major in (1, 2) and minor < 10 else minor if minor in (1, 2) and not major else 0
+    framing = Framing(
+        order, field(3225, "h"), _HEADER_BYTES, source.size, field(3221, "H"), 0, revision, field(3217, "H")
+    )
+    framing = framing._replace(
+        metres=0.3048 if field(3255, "h") == _FEET else 1.0, sign=-1.0 if field(3257, "h") == _UP_IS_NEGATIVE else 1.0
+    )
+    if revision >= 1:
+        first_trace = _HEADER_BYTES + _TEXT_BYTES * _extended_texts(source, field(3505, "h"))
+        framing = framing._replace(first_trace=first_trace, is_fixed=field(3503, "h") == 1)
+    if revision >= 2:
+        if (trailers := field(3529, "i")) < 0:
+            raise InputError(f"{source.name}: it has a trailer of unknown length. Export it without one.")
+        framing = framing._replace(
+            samples=field(3269, "I") or framing.samples,
+            interval=field(3273, "d") or framing.interval,
+            extensions=field(3507, "H" if major == 2 and minor else "I"),
+            first_trace=field(3521, "Q") or framing.first_trace,
+            end=source.size - _TEXT_BYTES * trailers,
+        )
+    return framing
 
 
-def _date(header: Any, field: Any) -> int | None:
-    year, day = header[field.YearDataRecorded], header[field.DayOfYear]
-    if not (1 <= day <= 366 and (0 < year < 100 or 1900 < year < 2200)):
-        return None
-    year += 0 if year > 99 else 2000 if year < 70 else 1900
-    clock = 3600 * header[field.HourOfDay] + 60 * header[field.MinuteOfHour] + header[field.SecondOfMinute]
-    return as_nanoseconds(datetime.datetime(year, 1, 1) + datetime.timedelta(day - 1, clock))
+def _extended_texts(source: Source, stated: int) -> int:
+    """A negative number means that the last of them says so."""
+    if stated >= 0:
+        return stated
+    for count in range(1, (source.size - _HEADER_BYTES) // _TEXT_BYTES + 1):
+        text = source.read(_HEADER_BYTES + _TEXT_BYTES * (count - 1), _TEXT_BYTES)
+        if any("SEG:ENDTEXT" in text.decode(page).upper().replace(" ", "") for page in ("cp037", "latin-1")):
+            return count
+    raise InputError(f"{source.name}: its extended text has no end. Export it again.")
+
+
+def _places(source: Source, framing: Framing) -> Places:
+    """By the traces' own lengths or by the file's, whichever fits. Programs that cut traces often mend only one."""
+    even = segy_traces.evenly_placed(framing) if framing.samples else None
+    if even is not None and framing.is_fixed and not even.spare:
+        return even
+    own = segy_traces.placed_by_headers(source, framing)
+    if even is None or (len(own.counts) and not own.spare):
+        return own
+    return (
+        own
+        if even.spare and not framing.is_fixed and _agreeing(source, framing, own) > _agreeing(source, framing, even)
+        else even
+    )
+
+
+def _agreeing(source: Source, framing: Framing, places: Places) -> float:
+    """The share of the headers that have the first one's interval, as those that are misframed will not."""
+    intervals = segy_traces.read_headers(source, framing.order, places.headers)["interval"]
+    return float((intervals == intervals[0]).mean()) if len(intervals) else 0.0
+
+
+def _check_that_it_is_only_cut_short(source: Source, framing: Framing, places: Places) -> None:
+    if _agreeing(source, framing, places) < 0.9:
+        raise InputError(f"{source.name}: its traces do not have the lengths that its headers give. Export it again.")

@@ -3,6 +3,7 @@
 import csv
 import math
 import re
+import unicodedata
 from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
@@ -16,6 +17,7 @@ MISSING = frozenset(
     ("", "nan", "na", "n/a", "#n/a", "null", "none", "-", "--", "\N{EN DASH}", "\N{EM DASH}", "?", "#num!")
 )
 
+_CELL_LINES = 20
 _NUMBER = re.compile(r"[+-]?(?:(?:\d[\d.,]*|[.,]\d+)(?:[eEdD][+-]?\d+)?|inf(?:inity)?)$", re.I)
 _TIDY = str.maketrans({"\N{MINUS SIGN}": "-", "\xa0": None, "\u202f": None, "\u200b": None, "'": None, "\u2019": None})
 _GROUPS = re.compile(r"(?<=\d) (?=\d{3}\b)")
@@ -42,6 +44,7 @@ class Conventions(NamedTuple):
 def split_rows(lines: Iterable[tuple[int, str]], delimiter: str) -> Iterator[Row]:
     """Rows with nothing in them are left out."""
     for number, line in lines:
+        line = line.strip("\ufeff\x1a\0")
         if '"' in line:
             try:
                 cells = next(csv.reader([line.strip(" ")], delimiter=delimiter, skipinitialspace=True))
@@ -54,8 +57,22 @@ def split_rows(lines: Iterable[tuple[int, str]], delimiter: str) -> Iterator[Row
             yield Row(number, cells)
 
 
+def whole_rows(lines: Sequence[tuple[int, str]]) -> Iterator[tuple[int, str]]:
+    """Joins the lines of a row in which a quoted cell holds line breaks."""
+    place = 0
+    while place < len(lines):
+        (number, line), end = lines[place], place + 1
+        if line.count('"') % 2 and re.search(r'(?:^|[,;\t|])"[^"]*$', line):
+            closing = (at + 1 for at in range(end, min(end + _CELL_LINES, len(lines))) if lines[at][1].count('"') % 2)
+            end = next(closing, end)
+        yield number, " ".join(text for _, text in lines[place:end])
+        place = end
+
+
 def tidy(cell: str) -> str:
-    return cell if cell.isascii() and " " not in cell and "'" not in cell else _GROUPS.sub("", cell.translate(_TIDY))
+    if cell.isascii() and " " not in cell and "'" not in cell:
+        return cell
+    return _GROUPS.sub("", unicodedata.normalize("NFKC", cell.translate(_TIDY)))
 
 
 def is_number(cell: str) -> bool:
@@ -69,9 +86,11 @@ def unit_of(header: str) -> float | None:
 
 
 def decimal_mark(name: str, rows: Sequence[Row], delimiter: str, given: str | None) -> str:
-    """A mark that cannot be grouping thousands is the decimal one."""
-    if given is not None:
-        return given
+    return given or shown_mark(name, rows, delimiter) or "."
+
+
+def shown_mark(name: str, rows: Sequence[Row], delimiter: str) -> str | None:
+    """The decimal mark, if any cell shows it. A mark that cannot be grouping thousands is the decimal one."""
     doubtful = None
     for row in rows:
         for cell in (tidy(cell) for cell in row.cells if ("," in cell or "." in cell) and is_number(cell)):
@@ -86,7 +105,7 @@ def decimal_mark(name: str, rows: Sequence[Row], delimiter: str, given: str | No
             f"{name}, line {doubtful[0]}: {doubtful[1]} could be a decimal or thousands. "
             "Pass --decimal , or --decimal ."
         )
-    return "," if doubtful else "."
+    return "," if doubtful else None
 
 
 def numbers(name: str, rows: Sequence[Row], column: int, decimal: str) -> Floats:

@@ -2,34 +2,70 @@
 
 import re
 from collections import Counter
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
-from kalpick.io.pieces import UnknownFormatError, note_truncation
+from kalpick.io.naming import column_orientation
+from kalpick.io.pieces import UnknownFormatError
 from kalpick.io.text.cells import DELIMITERS, MISSING, Row, is_number, split_rows
-from kalpick.records import InputError, Notices, times
+from kalpick.records import Notices, times
 
-_COMMENT = re.compile(r"\s*(?:#(?!N/A|NUM)|%|//|!)+\s*")
+COMMENT = re.compile(r"\s*(?:#(?!N/A|(?:NUM|DIV/0|VALUE|REF|NULL)!|NAME\?)|%|//|!)+\s*")
+TIME_NAME = re.compile(
+    r"(?:.*[\W_])?(?:time|timestamp|times|datetime|elapsed|zeit|temps|tiempo|tempo|seconds|epoch)(?:[\W_].*)?"
+    r"|t(?:[\W_].*)?|secs?|ms|[uµμ]s",
+    re.I,
+)
+COUNTER_NAME = re.compile(
+    r"(?:|#|n|i|no\.?|nr\.?|id|idx|index|row|record(?: rn)?|samples?|sample[ _](?:no|number|index)\.?|unnamed: 0)",
+    re.I,
+)
+_UNIT = re.compile(
+    r"[(\[].*[)\]]|[cmnuµμ]?(?:s|sec|v|volts?|g|m|m/s.*|pa)|gal|seconds?|counts?|cts|utc|-|units?|hh:mm.*|", re.I
+)
 _PROBED_LINES = 200
 # More rows of numbers than this above a line of words are data, and no preamble.
 _LONGEST_NUMERIC_PREAMBLE = 8
 
 
 class Table(NamedTuple):
-    header: list[str]
-    """Each column's name with its unit, or nothing."""
-    rows: list[Row]
+    """What the first lines of a text show."""
+
     delimiter: str
-    preamble: str
+    valued: list[int]
+    """The places of the cells that hold values. Any others hold labels."""
+    rows: list[Row]
+    """The values of the first rows."""
+    width: int = 0
+    """How many cells a row has in all."""
+    blank: Sequence[int] = ()
+    """The places of the columns that are empty so far."""
+    header: Sequence[str] = ()
+    """Each value's name with its unit, or nothing."""
+    stamped: Sequence[int] = ()
+    """Which of the values are dates or times of day."""
+    heading: Sequence[list[str]] = ()
+    """The rows above the data, which come again where files were joined."""
+    preamble: str = ""
+
+    def is_data(self, row: Row) -> bool:
+        cells, valued = row.cells, self.valued
+        fits = len(cells) > valued[-1] and not any(map(is_number, cells[valued[-1] + 1 :]))
+        fits = fits and not any(is_number(cells[index]) for index in self.blank if index < len(cells))
+        return fits and all(is_value(cells[index]) for index in valued) and any(cells[index] for index in valued)
+
+    def values_of(self, row: Row) -> Row:
+        return Row(row.line, [row.cells[index] for index in self.valued])
 
 
-def _is_value(cell: str) -> bool:
+def is_value(cell: str) -> bool:
     return is_number(cell) or cell.lower() in MISSING or times.looks_like_time(cell)
 
 
 def _shape(row: Row) -> tuple[bool, ...]:
     """Which cells hold values, up to the last that does."""
-    values = [bool(cell) and _is_value(cell) for cell in row.cells]
-    if not any(is_value and cell.lower() not in MISSING for is_value, cell in zip(values, row.cells, strict=True)):
+    values = [bool(cell) and is_value(cell) for cell in row.cells]
+    if not any(valued and cell.lower() not in MISSING for valued, cell in zip(values, row.cells, strict=True)):
         return ()
     while values and not values[-1]:
         values.pop()
@@ -46,7 +82,7 @@ def _layout(name: str, lines: list[tuple[int, str]], decimal: str | None) -> tup
         rows = list(split_rows(probe, delimiter))
         for shape, count in Counter(map(_shape, rows)).most_common(1):
             clean = not any(
-                " " in cell and not _is_value(cell)
+                " " in cell and not is_value(cell)
                 for row in rows[:1]
                 for cell in row.cells[: len(shape)]
                 if cell[:1].isdigit() or cell[:1] == "-"
@@ -60,77 +96,98 @@ def _layout(name: str, lines: list[tuple[int, str]], decimal: str | None) -> tup
     return single
 
 
-def find_table(name: str, text: str, decimal: str | None, notices: Notices) -> Table:
-    lines = [(number, line) for number, line in enumerate(text.split("\n"), 1) if line.strip()]
-    plain = [(number, line) for number, line in lines if not _COMMENT.match(line)]
+def find_table(name: str, head: Iterable[str], decimal: str | None, notices: Notices) -> Table:
+    """From the first lines, of which most must be data."""
+    lines = [(number, line.strip("\n\ufeff")) for number, line in enumerate(head, 1) if line.strip()]
+    plain = [(number, line) for number, line in lines if not COMMENT.match(line)]
     delimiter, shape = _layout(name, plain, decimal)
-    rows, valued = list(split_rows(plain, delimiter)), [index for index, is_value in enumerate(shape) if is_value]
-
-    def is_data(row: Row) -> bool:
-        cells = row.cells
-        fits = len(cells) >= len(shape) and not any(map(is_number, cells[len(shape) :]))
-        return fits and all(_is_value(cells[index]) for index in valued) and any(cells[index] for index in valued)
-
-    others = [index for index, row in enumerate(rows) if not is_data(row)]
+    table = Table(delimiter, [index for index, valued in enumerate(shape) if valued], [])
+    rows = list(split_rows(plain, delimiter))
+    others = [index for index, row in enumerate(rows) if not table.is_data(row)]
     first = 0
     for passed, index in enumerate(others):
         data_after = len(rows) - index - (len(others) - passed)
-        first = index + 1 if index - first <= min(_LONGEST_NUMERIC_PREAMBLE, data_after - 1) else first
-    if 0 < first < len(rows) and set(rows[first].cells) == {"-"}:
+        is_preamble = index - first <= min(_LONGEST_NUMERIC_PREAMBLE, data_after - 1)
+        # One bad cell just below data is an error, which must not make a preamble of the rows above it.
+        if is_preamble and not (index > first and _has_one_bad_cell(rows[index], table) and table.is_data(rows[first])):
+            first = index + 1
+    if 0 < first < len(rows) and set(rows[first].cells) <= {"-", ""}:
         first += 1  # A row of units, where none has any.
-    elif first > 1 and _is_damaged_data(rows[first - 1], shape):
+    elif first and _is_damaged_data(rows[first - 1], rows[first - 2] if first > 1 else None, table):
         first -= 1
-    data, heading = [row for row in rows[first:] if is_data(row)], [row.cells for row in rows[:first]]
+        rows[first].cells[:] = [cell if is_value(cell) else "nan" for cell in rows[first].cells]
+        notices.add("damaged", name, f"a cell in line {rows[first].line} is no number, and was taken as missing")
+    data = [row for row in rows[first:] if table.is_data(row)]
     if len(data) < 2:
         raise UnknownFormatError(f"{name}: text, but with no columns of numbers. See docs/files.md for the formats.")
-    for row in (rows[index] for index in others if index >= first):
-        if row.line > data[-1].line and _is_value(row.cells[0]):
-            note_truncation(notices, name)
-        elif row.line < data[-1].line and row.cells not in heading:
-            raise InputError(
-                f"{name}, line {row.line}: {delimiter.join(row.cells)[:60]!r} "
-                f"is not a row of {len(valued)} numbers. Mend it."
-            )
-
     above = [
-        (number, _COMMENT.sub("", line, 1) if _COMMENT.match(line) else line)
+        (number, COMMENT.sub("", line, 1) if COMMENT.match(line) else line)
         for number, line in lines
         if number < data[0].line
     ]
-    header = _header(above, delimiter, valued)
-    return Table(
-        header,
-        [Row(row.line, [row.cells[index] for index in valued]) for row in data] if not all(shape) else data,
-        delimiter,
-        "\n".join(line for _, line in above),
+    width = len(data[1].cells)
+    blank = [index for index in range(width) if not any("".join(row.cells[index : index + 1]) for row in data)]
+    # A component may have no samples yet.
+    names = [row.cells for row in rows[:first] if len(row.cells) == width == min(len(one.cells) for one in data)][-2:]
+    late = {index for index in blank for cells in names if column_orientation(cells[index])}
+    table = table._replace(valued=sorted({*table.valued, *late}), blank=[index for index in blank if index not in late])
+    values = list(map(table.values_of, data))
+    return table._replace(
+        rows=values,
+        width=width,
+        header=_header(above, delimiter, table.valued),
+        stamped=[
+            index for index, cell in enumerate(values[1].cells) if not is_number(cell) and times.looks_like_time(cell)
+        ],
+        heading=[row.cells for row in rows[:first]],
+        preamble="\n".join(line for _, line in above),
     )
 
 
-def _is_damaged_data(row: Row, shape: tuple[bool, ...]) -> bool:
-    """A first row with one bad cell, which would otherwise pass for the header."""
-    bad = [cell for cell in row.cells if not _is_value(cell)]
-    fractions = [cell for cell in row.cells if is_number(cell) and not cell.lstrip("+-").isdigit()]
-    return (
-        len(row.cells) == len(shape) and len(bad) == 1 and bool(fractions) and bool(re.search(r"\d[.,]\d|^#", bad[0]))
+def _has_one_bad_cell(row: Row, table: Table) -> bool:
+    if len(row.cells) <= table.valued[-1]:
+        return False
+    cells = table.values_of(row).cells
+    return sum(not is_value(cell) for cell in cells) == 1 and any(
+        is_value(cell) and cell.lower() not in MISSING for cell in cells
     )
+
+
+def _is_damaged_data(row: Row, above: Row | None, table: Table) -> bool:
+    """A first row with one bad cell, which would otherwise pass for the header.
+
+    A row that only begins with a word is a header or a preamble, as `time,1,2,3` and `gain,1,1,1` are, unless the word
+    is in a column that the row above names as a channel.
+    """
+    if not _has_one_bad_cell(row, table):
+        return False
+    cell = row.cells[table.valued[0]]
+    if is_value(cell) or re.search(r"\d[.,:-]\d|^#", cell):
+        return True
+    names = table.values_of(above).cells if above and len(above.cells) == len(row.cells) else ["0"]
+    return not any(map(is_value, names)) and not TIME_NAME.fullmatch(names[0]) and not COUNTER_NAME.fullmatch(names[0])
 
 
 def _header(above: list[tuple[int, str]], delimiter: str, valued: list[int]) -> list[str]:
-    """The names in the last line or two above the data that has a cell for each column: names, and then units."""
+    """From the last lines above the data that have a cell for each column: names, and then units if there are any."""
     if delimiter == " ":
         above = [(number, re.sub(r"\s+([(\[])", r"\1", line)) for number, line in above]
     rows = [row.cells for row in split_rows(above[-4:], delimiter) if not set("".join(row.cells)) <= set("-=_:")]
-    fitting = [cells for cells in rows if len(cells) > valued[-1] and not any(cells[valued[-1] + 3 :])][-2:]
     fitting = [
-        cells
-        for cells in fitting
+        [cells[index] for index in valued]
+        for cells in rows
+        if len(cells) > valued[-1] and not any(cells[valued[-1] + 3 :])
         if 2 * sum(bool(cells[index]) for index in valued) >= len(valued) or cells is rows[-1]
     ]
-    if len(fitting) == 2 and not _are_units([fitting[1][index] for index in valued]):
-        fitting = fitting[1:]
-    return [" ".join(cells[index] for cells in fitting).strip() for index in valued]
+    named = [place for place, cells in enumerate(fitting) if _are_names(cells)]
+    own = fitting[named[-1] :][:2] if named else fitting[-1:]
+    if len(own) == 2 and any(map(is_number, own[1])):
+        own.pop()
+    return [" ".join(cells[index] for cells in own).strip() for index in range(len(valued))]
 
 
-def _are_units(cells: list[str]) -> bool:
-    unit = re.compile(r"[(\[].*[)\]]|[mnuµμ]?(?:s|sec|v|volts?|g|m|m/s.*|pa)|seconds?|counts?|utc|-|units?|", re.I)
-    return all(unit.fullmatch(cell) for cell in cells)
+def _are_names(cells: list[str]) -> bool:
+    """Not units, nor settings such as gains. The first cell does not count, since a time's unit may be any pattern."""
+    channels = cells[1:] or cells
+    is_repeated = len(channels) > 1 and len(set(channels)) == 1
+    return not (is_repeated or all(_UNIT.fullmatch(cell) or is_number(cell) for cell in channels))

@@ -1,6 +1,7 @@
 """Waveforms to a file, with their identifiers, times and rate."""
 
-from collections.abc import Iterable, Iterator, Sequence
+import warnings
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import IO, Any
 
@@ -9,9 +10,11 @@ from numpy.typing import NDArray
 
 from kalpick._arrays import finite_runs
 from kalpick.io.writers.quakeml import seed_codes
+from kalpick.io.writers.segy import write_segy
 from kalpick.io.writers.tables import iso_time
 from kalpick.io.writers.whole import check_writable, whole_file
 from kalpick.records import OutputError, Segment, SettingError
+from kalpick.records.geometry import Geometry
 
 _FORMATS = {".sac": "SAC", ".sgy": "SEGY", ".segy": "SEGY", ".su": "SU", ".npy": "NPY", ".csv": "CSV"}
 _MINISEED = ("", ".mseed", ".miniseed", ".ms", ".msd", ".seed", ".mseed2", ".mseed3")
@@ -33,15 +36,20 @@ def channel_runs(segments: Iterable[Segment]) -> Iterator[tuple[str, int, float,
                 yield trace_id, segment.time_of(run.start), segment.sampling_rate, row[run]
 
 
-def write_waveforms(segments: Sequence[Segment], path: Path) -> None:
+def write_waveforms(
+    segments: Sequence[Segment], path: Path, geometries: Mapping[Segment, Geometry] | None = None
+) -> None:
+    """SEG-Y and Seismic Unix also keep the geometries."""
     format = check_waveform_output(path)
     with whole_file(path, binary=True) as file:
         if format == "MSEED":
             _write_miniseed(segments, file, version_3=path.suffix == ".mseed3")
         elif format in ("NPY", "CSV"):
             _write_array(segments, file, path, format)
+        elif format == "SAC":
+            _write_sac(segments, file, path)
         else:
-            _write_with_obspy(segments, file, path, format)
+            write_segy(segments, geometries or {}, file, path, format)
 
 
 def _write_miniseed(segments: Sequence[Segment], file: IO[bytes], *, version_3: bool) -> None:
@@ -70,6 +78,8 @@ def _write_array(segments: Sequence[Segment], file: IO[bytes], path: Path, forma
     ) < len(segments):
         raise OutputError(f"{path}: the traces have gaps, or differ in length or rate. Write .mseed instead.")
     samples, first = np.array([segment.samples for segment in segments]), segments[0]
+    if format == "CSV" and any(abs(one.start - first.start) * first.sampling_rate > 0.01e9 for one in segments):
+        raise OutputError(f"{path}: the traces begin at different times. Write .mseed instead.")
     if format == "NPY":
         np.save(
             file,
@@ -86,20 +96,13 @@ def _write_array(segments: Sequence[Segment], file: IO[bytes], path: Path, forma
         file.write(",".join([time, *map(repr, values)]).encode() + b"\n")
 
 
-def _write_with_obspy(segments: Sequence[Segment], file: IO[bytes], path: Path, format: str) -> None:
-    import warnings
+def _write_sac(segments: Sequence[Segment], file: IO[bytes], path: Path) -> None:
+    from obspy import Trace, UTCDateTime
 
-    from obspy import Stream, Trace, UTCDateTime
-
-    stream = Stream()
-    for trace_id, start, rate, samples in channel_runs(segments):
-        codes = dict(zip(("network", "station", "location", "channel"), seed_codes(trace_id), strict=True))
-        stream += Trace(samples.astype(np.float32), codes | {"sampling_rate": rate, "starttime": UTCDateTime(ns=start)})
-        if format != "SAC" and (abs(1e6 / rate - round(1e6 / rate)) > 1e-6 or len(samples) > 32767 or rate < 16):
-            raise OutputError(
-                f"{path}: {format} cannot hold {len(samples)} samples at {rate:g} Hz. Write .mseed instead."
-            )
-    if format == "SAC" and len(stream) != 1:
-        raise OutputError(f"{path}: SAC holds one trace, and there are {len(stream)}. Write .mseed instead.")
+    if len(runs := list(channel_runs(segments))) != 1:
+        raise OutputError(f"{path}: SAC holds one trace, and there are {len(runs)}. Write .mseed instead.")
+    ((trace_id, start, rate, samples),) = runs
+    codes = dict(zip(("network", "station", "location", "channel"), seed_codes(trace_id), strict=True))
+    trace = Trace(samples.astype(np.float32), codes | {"sampling_rate": rate, "starttime": UTCDateTime(ns=start)})
     with warnings.catch_warnings(action="ignore"):
-        stream.write(file, format=format, **({"data_encoding": 5} if format == "SEGY" else {}))
+        trace.write(file, format="SAC")
