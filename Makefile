@@ -19,7 +19,7 @@ cpp_files = $(shell find cpp -name '*.[ch]' -o -name '*.[ch]pp')
 .DELETE_ON_ERROR:
 .NOTPARALLEL:
 .PHONY: help environment build demo test test-cpp test-python lint lint-python lint-cpp format sanitize \
-	sanitize-threads fuzz test-arm test-pyocto soak rivals bench papers accuracy weights clean
+	sanitize-threads fuzz test-arm test-minimum test-pyocto soak rivals bench papers accuracy weights clean
 
 help: ## List the targets
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "%-16s %s\n", $$1, $$2 }' Makefile
@@ -91,6 +91,22 @@ fuzz: $(call needs,build) ## Fuzz the checkpoint parser; needs Clang
 
 test-arm: $(call needs,build) ## Cross-compile for aarch64 and run the C++ tests under qemu-user
 	$(call tested_in,arm,--toolchain $(CURDIR)/cmake/aarch64.cmake -DCMAKE_CXX_FLAGS=-Werror)
+
+# Each `>=` of pyproject.toml becomes `==`. The package is built and installed as a user's would be.
+declared := import tomllib; toml = tomllib.load(open("pyproject.toml", "rb")); project = toml["project"]; \
+	groups = [toml["dependency-groups"][name] for name in ("build", "test")] + [toml["build-system"]["requires"]]; \
+	names = sum([*groups, *project["optional-dependencies"].values()], project["dependencies"])
+
+build/minimum/has-all: pyproject.toml
+	$(PYTHON) -m venv --clear build/minimum
+	$(PYTHON) -c '$(declared); print(*(name.replace(">=", "==") for name in names), sep="\n")' > $@
+	build/minimum/bin/python -m pip install --quiet --requirement $@
+
+test-minimum: export PATH := $(CURDIR)/build/minimum/bin:$(PATH)
+test-minimum: export PYTHONPATH :=
+test-minimum: build/minimum/has-all ## Run the Python tests with the oldest versions that pyproject.toml allows
+	build/minimum/bin/python -m pip install --quiet --no-build-isolation --no-deps . -C build-dir=build/minimum/core
+	build/minimum/bin/python -m pytest -n $(JOBS) $(PYTEST_ARGS)
 
 # PyOcto pins an old NumPy, so it lives apart.
 build/pyocto/pyvenv.cfg:
