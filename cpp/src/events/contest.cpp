@@ -1,0 +1,165 @@
+#include "events/contest.hpp"
+
+#include <queue>
+#include <tuple>
+
+#include "checks.hpp"
+
+namespace kalpick::events {
+namespace {
+
+constexpr double usual_min_score = 0.5;
+// A seed is followed up if the log odds of its best cell, which count no silent station, are this far above those that
+// an event needs.
+constexpr double worth_growing = 6;
+// It is tried on further stations if among its neighbours they come within this.
+constexpr double worth_settling = -2;
+// Log odds this far above those needed are beyond doubt.
+constexpr double sure = 8;
+// A pick that so many hypotheses share seeds no more, which keeps a large event from costing its size squared.
+constexpr int most_claims = 2;
+// Nor is a hypothesis pursued if this share of its picks are such.
+constexpr double claimed_share = 0.6;
+// Rivals are seeded at least this far, as a share of the time that is decided.
+constexpr double least_ahead = 1.2;
+// An event's coda makes about so many picks at a station in each S-P time.
+constexpr double coda_picks = 0.1;
+
+double first_time(const Hypothesis& hypothesis) {
+    double first = HUGE_VAL;
+    for (const Observation& member : hypothesis.members) first = std::min(first, member.time);
+    return first;
+}
+
+double log_odds_of(double score) { return std::log(std::clamp(score, 1e-3, 1 - 1e-15) / std::max(1 - score, 1e-15)); }
+
+}  // namespace
+
+Contest::Contest(const Network& network, Window& window)
+    : network_(network),
+      window_(window),
+      least_log_odds_(log_odds_of(given_or(network.settings.min_score, usual_min_score))),
+      matcher_(network, window),
+      grids_(network.settings.stations.size()) {}
+
+Guess Contest::search(std::size_t seed) {
+    const std::size_t station = window_.picks[seed].station;
+    std::optional<Grid>& grid = grids_[station];
+    return (grid ? *grid : grid.emplace(network_, station))
+        .search(window_, seed, std::min(network_.settings.min_stations, 3), scratch_);
+}
+
+std::vector<Winner> Contest::run(double until, double rivals_until) {
+    std::vector<Winner> winners;
+    tried_.assign(window_.picks.size(), false);
+    const auto is_late = [&](const Hypothesis& one) { return first_time(one) >= until; };
+    do {
+        proposed_.clear();
+        claims_.assign(window_.picks.size(), 0);
+        propose(0, until);
+        double last = 0;
+        for (const Hypothesis& one : proposed_) {
+            if (is_late(one)) continue;
+            for (const Observation& member : one.members) last = std::max(last, member.time);
+        }
+        propose(until, std::min(std::max(last, least_ahead * until), rivals_until));
+    } while (!std::all_of(proposed_.begin(), proposed_.end(), is_late) && award(winners));
+    const auto late = [&](const Winner& one) { return is_late(one.hypothesis); };
+    winners.erase(std::remove_if(winners.begin(), winners.end(), late), winners.end());
+    return winners;
+}
+
+void Contest::propose(double from, double to) {
+    std::vector<std::size_t> seeds;
+    for (std::size_t seed = 0; seed < window_.picks.size(); ++seed) {
+        const Candidate& pick = window_.picks[seed];
+        if (!pick.spent && !tried_[seed] && from <= pick.time && pick.time < to) seeds.push_back(seed);
+    }
+    std::stable_sort(seeds.begin(), seeds.end(), [&](std::size_t a, std::size_t b) {
+        return window_.picks[a].log_odds > window_.picks[b].log_odds;
+    });
+    for (const std::size_t seed : seeds) {
+        if (claims_[seed] >= most_claims) continue;
+        tried_[seed] = true;
+        const Guess guess = search(seed);
+        if (guess.log_odds < std::min(least_log_odds_, 0.0) + worth_growing) continue;
+        Hypothesis hypothesis = matcher_.narrow(guess, window_.picks[seed]);
+        if (!(hypothesis.log_odds >= std::min(least_log_odds_, 0.0) + worth_settling)) continue;
+        const auto is_claimed = [&](const Observation& member) { return claims_[member.id] >= most_claims; };
+        const std::size_t claimed = std::count_if(hypothesis.members.begin(), hypothesis.members.end(), is_claimed);
+        if (claimed >= claimed_share * hypothesis.members.size()) {
+            tried_[seed] = false;
+            continue;
+        }
+        matcher_.settle(hypothesis);
+        if (!(hypothesis.log_odds >= least_log_odds_)) continue;
+        for (const Observation& member : hypothesis.members) ++claims_[member.id];
+        // If the hypothesis loses, its seed may yet belong to another.
+        tried_[seed] = false;
+        proposed_.push_back(std::move(hypothesis));
+    }
+}
+
+// False if nothing won.
+bool Contest::award(std::vector<Winner>& winners) {
+    const std::size_t before = winners.size();
+    const auto rarity_of = [&](const Hypothesis& hypothesis) {
+        double sum = 0;
+        for (const Observation& member : hypothesis.members) sum += window_.picks[member.id].log_odds;
+        return sum;
+    };
+    // For each hypothesis, its log odds, its index, and the rarity of its picks when those odds were reckoned.
+    std::priority_queue<std::tuple<double, std::size_t, double>> queue;
+    for (std::size_t k = 0; k < proposed_.size(); ++k) queue.emplace(proposed_[k].log_odds, k, rarity_of(proposed_[k]));
+    while (!queue.empty()) {
+        const auto [log_odds, index, reckoned] = queue.top();
+        queue.pop();
+        Hypothesis& hypothesis = proposed_[index];
+        const auto is_free = [&](const Observation& member) { return !window_.picks[member.id].spent; };
+        const std::size_t left = std::count_if(hypothesis.members.begin(), hypothesis.members.end(), is_free);
+        // What has lost most of its picks was another view of a winner. Its seed will be tried again.
+        if (left < 3 || 3 * left < hypothesis.members.size()) continue;
+        const double rarity = rarity_of(hypothesis);
+        if (left == hypothesis.members.size() && rarity == reckoned) {
+            spend(winners.emplace_back(Winner{hypothesis, aftermath_of(hypothesis)}));
+            continue;
+        }
+        // Picks in a winner's coda count for less, which for a sure event changes its odds alone.
+        hypothesis.log_odds += rarity - reckoned;
+        if (left < hypothesis.members.size() || hypothesis.log_odds < least_log_odds_ + sure)
+            matcher_.settle(hypothesis);
+        if (hypothesis.log_odds >= least_log_odds_) queue.emplace(hypothesis.log_odds, index, rarity_of(hypothesis));
+    }
+    return winners.size() > before;
+}
+
+Aftermath Contest::aftermath_of(const Hypothesis& hypothesis) const {
+    Aftermath aftermath;
+    const auto source = network_.times.source(hypothesis.fit.place);
+    const std::vector<Observation>& members = hypothesis.members;
+    for (std::size_t k = 0; k < members.size(); ++k) {
+        const Observation& member = members[k];
+        // As when a station has two sensors, or its S was also taken for a P.
+        const double reach = std::sqrt(member.variance);
+        window_.each_free(member.station, member.time - reach, member.time + reach,
+                          [&](std::size_t pick) { aftermath.repeats.push_back(pick); });
+        if (k > 0 && members[k - 1].station == member.station) continue;
+        const auto [p, s] = network_.times.rays(source, member.station);
+        const double lag = s.time - p.time + network_.neighbour_time / 2, origin = hypothesis.fit.origin;
+        window_.each_free(member.station, origin + p.time - lag / 8, origin + s.time + lag,
+                          [&](std::size_t pick) { aftermath.coda_rates.emplace_back(pick, coda_picks / lag); });
+    }
+    return aftermath;
+}
+
+void Contest::spend(const Winner& winner) {
+    for (const Observation& member : winner.hypothesis.members) window_.picks[member.id].spent = true;
+    for (const std::size_t pick : winner.aftermath.repeats) window_.picks[pick].spent = true;
+    for (const auto& [index, rate] : winner.aftermath.coda_rates) {
+        Candidate& pick = window_.picks[index];
+        pick.chance_rate += rate;
+        pick.log_odds = -std::log(pick.chance_rate);
+    }
+}
+
+}  // namespace kalpick::events

@@ -1,0 +1,113 @@
+#include "events/grid.hpp"
+
+#include "events/fit.hpp"
+
+namespace kalpick::events {
+namespace {
+
+// A cell's longest side is at most this share of its distance from the station, or near that, of a core of so
+// many station spacings.
+constexpr double cell_share = 0.5, core_spacings = 0.5;
+
+void divide(const Box& box, const Place& station, double core, std::vector<Box>& cells) {
+    const Place size = box.size();
+    const std::size_t axis = std::max_element(size.begin(), size.end()) - size.begin();
+    if (size[axis] <= cell_share * std::max(length(box.middle() - station), core)) {
+        cells.push_back(box);
+        return;
+    }
+    Box first = box, second = box;
+    first.high[axis] = second.low[axis] = box.middle()[axis];
+    divide(first, station, core, cells);
+    divide(second, station, core, cells);
+}
+
+}  // namespace
+
+Grid::Grid(const Network& network, std::size_t station)
+    : neighbours_(network.nearest(station, grid_neighbours)),
+      station_(network.settings.stations[station]),
+      unit_(network.neighbour_time),
+      lags_(2 * neighbours_.size()) {
+    std::vector<Box> cells;
+    divide(network.volume, station_, core_spacings * network.spacing, cells);
+    const std::size_t nodes =
+        (cells.size() + kernels::node_multiple - 1) / kernels::node_multiple * kernels::node_multiple;
+    cells.resize(nodes, cells.back());
+    times_.resize(lags_.size() * nodes);
+    std::vector<std::array<Ray, 2>> rays(neighbours_.size());
+    for (std::size_t node = 0; node < nodes; ++node) {
+        const Place place = cells[node].middle(), size = cells[node].size(), sides = network.prior_sides(place);
+        const Place offset = place - station_;
+        offsets_.push_back(
+            {static_cast<float>(offset[0]), static_cast<float>(offset[1]), static_cast<float>(offset[2])});
+        double share = 1;
+        for (std::size_t axis = 0; axis < 3; ++axis) share *= size[axis] > 0 ? size[axis] / sides[axis] : 1;
+        priors_.push_back(static_cast<float>(std::log(share)));
+
+        const auto source = network.times.source(place);
+        for (std::size_t k = 0; k < rays.size(); ++k) rays[k] = network.times.rays(source, neighbours_[k]);
+        for (std::size_t kind = 0; kind < 4; ++kind) {
+            const std::size_t seed_phase = kind / 2, phase = kind % 2;
+            const Ray& own = rays[0][seed_phase];
+            double variance = 0;
+            for (std::size_t k = 0; k < rays.size(); ++k) {
+                const Ray& ray = rays[k][phase];
+                const Place slope = ray.gradient - own.gradient;
+                variance += (square(slope[0] * size[0]) + square(slope[1] * size[1]) + square(slope[2] * size[2])) / 12;
+                times_[(2 * k + phase) * nodes + node] = static_cast<float>(ray.time / unit_);
+            }
+            variance = variance / rays.size() + network.model_variance(own.time) +
+                       network.model_variance(rays[rays.size() / 2][phase].time);
+            variances_[kind].push_back(static_cast<float>(variance / square(unit_)));
+            const auto slack = static_cast<float>(2 * std::sqrt(variance));
+            for (std::size_t k = 0; k < rays.size(); ++k) {
+                Range& range = lags_[2 * k + phase][seed_phase];
+                const auto lag = static_cast<float>(rays[k][phase].time - own.time);
+                range = {std::min(range.least, lag - slack), std::max(range.most, lag + slack)};
+            }
+        }
+    }
+}
+
+Guess Grid::search(const Window& window, std::size_t seed, std::size_t fewest_stations, Scratch& scratch) const {
+    const Candidate& own = window.picks[seed];
+    const std::size_t seed_phase = index_of(own.phase), nodes = priors_.size();
+    const double log_unit = std::log(unit_);
+    auto& [kernels, sums, lags, log_odds, rows] = scratch;
+    // The rows point into these, which must therefore not move.
+    lags.resize(window.picks.size());
+    log_odds.resize(window.picks.size());
+    rows.clear();
+    std::size_t taken = 0, p_rows = 0, stations = 1;
+    for (std::size_t phase = 0; phase < 2; ++phase) {
+        p_rows = rows.size();
+        for (std::size_t k = phase == seed_phase ? 1 : 0; k < neighbours_.size(); ++k) {
+            const Range& range = lags_[2 * k + phase][seed_phase];
+            const std::size_t first = taken;
+            window.each_free(neighbours_[k], own.time + range.least, own.time + range.most, [&](std::size_t index) {
+                const Candidate& pick = window.picks[index];
+                if (index_of(pick.phase) != phase) return;
+                scratch.lags[taken] = static_cast<float>((pick.time - own.time) / unit_);
+                scratch.log_odds[taken++] = static_cast<float>(pick.log_odds - log_unit);
+            });
+            if (taken == first) continue;
+            rows.push_back({times(k, phase), &lags[first], &log_odds[first], taken - first});
+            stations += k > 0;
+        }
+    }
+    if (stations < fewest_stations || rows.size() < fewest_stations) return {-HUGE_VAL, station_, 0};
+
+    const auto variance = static_cast<float>(2 * pick_variance(own.variance, 0) / square(unit_));
+    sums = priors_;
+    kernels.stack(rows.data(), p_rows, times(0, seed_phase), variances_[2 * seed_phase].data(), variance, nodes,
+                  sums.data());
+    kernels.stack(rows.data() + p_rows, rows.size() - p_rows, times(0, seed_phase),
+                  variances_[2 * seed_phase + 1].data(), variance, nodes, sums.data());
+    const std::size_t best = kernels.best(sums.data(), nodes);
+    const auto& offset = offsets_[best];
+    return {sums[best] + own.log_odds + std::log(window.total_rate), station_ + Place{offset[0], offset[1], offset[2]},
+            (variances_[2 * seed_phase][best] + variances_[2 * seed_phase + 1][best]) / 2 * square(unit_)};
+}
+
+}  // namespace kalpick::events

@@ -1,0 +1,57 @@
+// The coarse search for the source of one pick, the seed, among the picks of its station's neighbours.
+#pragma once
+
+#include <array>
+#include <cstddef>
+#include <vector>
+
+#include "events/network.hpp"
+#include "events/window.hpp"
+#include "kernels/stack.hpp"
+
+namespace kalpick::events {
+
+/// A fixed number keeps the cost of a seed the same in a network of any size.
+constexpr std::size_t grid_neighbours = 12;
+
+struct Guess {
+    double log_odds;
+    Place place;
+    double variance;  ///< Of the lags that the place predicts, since it stands for a whole cell.
+};
+
+/// Cells that fill the search volume, and grow with their distance from one station.
+class Grid {
+public:
+    /// What a search works in, kept to save allocating it.
+    struct Scratch {
+        const kernels::StackKernels& kernels = kernels::stack();
+        std::vector<float> sums, lags, log_odds;
+        std::vector<kernels::StackRow> rows;
+    };
+
+    Grid(const Network& network, std::size_t station);
+
+    /// The best cell. Its odds are none if too few stations have picks within reach.
+    [[nodiscard]] Guess search(const Window& window, std::size_t seed, std::size_t fewest_stations,
+                               Scratch& scratch) const;
+
+private:
+    struct Range {
+        float least = HUGE_VALF, most = -HUGE_VALF;
+    };
+
+    [[nodiscard]] const float* times(std::size_t neighbour, std::size_t phase) const {
+        return &times_[(2 * neighbour + phase) * priors_.size()];
+    }
+
+    std::vector<std::size_t> neighbours_;
+    std::vector<std::array<float, 3>> offsets_;  ///< Of each cell from the station.
+    Place station_;
+    double unit_;  ///< Times are held in this many seconds, so that floats serve every scale.
+    std::vector<float> priors_, times_;
+    std::array<std::vector<float>, 4> variances_;  ///< For each phase of the seed, and each of a neighbour.
+    std::vector<std::array<Range, 2>> lags_;       ///< Of each neighbour's phases, for each phase of the seed.
+};
+
+}  // namespace kalpick::events

@@ -1,0 +1,192 @@
+#include "events/hypothesis.hpp"
+
+#include <utility>
+
+#include "checks.hpp"
+
+namespace kalpick::events {
+namespace {
+
+// The odds that a picker gives an arrival the other phase's name.
+constexpr double misnamed = 0.02;
+// A stray P brings a stray S, whose lag has a density of about this over the lag.
+constexpr double paired = 0.2;
+// Whether a station sees an event is foretold from the nearer ones, whose say fades by this with each station.
+constexpr double fading = 0.75;
+// With nothing else known, the nearest station sees a phase this often, and the chance falls off over so many.
+constexpr double nearest_sees = 0.8, stations_that_see = 5, prior_weight = 3;
+// A pick is kept if it is this likely to be the event's.
+constexpr double least_membership = 0.5;
+// A guess whose log odds fall below this while it is narrowed is given up.
+constexpr double worth_narrowing = -6;
+// Sources cluster: the next is as likely within about this many station spacings of a recent one as anywhere else.
+constexpr double cluster_spacings = 0.1;
+// Even where none has been found, there is taken to be an event for so many stray picks.
+constexpr double strays_for_each_event = 20;
+// An event is sought further out while fewer than so many of the outer stations give it one pick.
+constexpr std::size_t stations_for_each_pick = 12;
+constexpr std::size_t fewest_picks = 4;
+
+}  // namespace
+
+Matcher::Matcher(const Network& network, const Window& window)
+    : network_(network), window_(window), nearest_(network.settings.stations.size()) {}
+
+// The best pick for each phase at each station. Predictions are unsure by `slack`, or by the fit's covariance.
+void Matcher::match(const Hypothesis& hypothesis, double slack, bool by_covariance) {
+    const Fit& fit = hypothesis.fit;
+    std::vector<std::size_t>& stations = nearest_[hypothesis.centre];
+    if (stations.size() < hypothesis.stations) stations = network_.nearest(hypothesis.centre, hypothesis.stations);
+    matched_.clear();
+    const auto source = network_.times.source(fit.place);
+    const bool is_limited = slack == 0 && !by_covariance && !std::isnan(network_.settings.max_residual);
+    for (std::size_t rank = 0; rank < hypothesis.stations; ++rank) {
+        const std::size_t station = stations[rank];
+        if (!window_.live[2 * station] && !window_.live[2 * station + 1]) continue;
+        const auto rays = network_.times.rays(source, station);
+        AtStation& own = matched_.emplace_back(AtStation{station, {rays[0].time, rays[1].time}, {}});
+        if (window_.starts[station] == window_.starts[station + 1]) continue;
+        for (std::size_t phase = 0; phase < 2; ++phase) {
+            const double predicted = fit.origin + rays[phase].time, model = network_.model_variance(rays[phase].time);
+            const double unsure = model + (by_covariance ? prediction_variance(fit.covariance, rays[phase]) : slack);
+            const double reach = is_limited ? network_.settings.max_residual
+                                            : gate * std::sqrt(unsure + model / 4 + square(window_.widest_pick));
+            window_.each_free(station, predicted - reach, predicted + reach, [&](std::size_t index) {
+                const Candidate& pick = window_.picks[index];
+                const double variance = unsure + pick_variance(pick.variance, model);
+                if (square(pick.time - predicted) > square(gate) * variance) return;
+                const double gain = density(pick.time - predicted, variance) / pick.chance_rate *
+                                    (index_of(pick.phase) == phase ? 1 : misnamed);
+                if (gain > own.matches[phase].gain) own.matches[phase] = {index, gain, variance};
+            });
+        }
+        auto& [p, s] = own.matches;
+        if (p.gain == 0 || s.gain == 0) continue;
+        Match& weaker = p.gain < s.gain ? p : s;
+        const double lag = window_.picks[s.pick].time - window_.picks[p.pick].time;
+        if (lag <= 0)
+            weaker.gain = 0;
+        else
+            weaker.novelty = 1 / (1 + paired / (lag * window_.picks[weaker.pick].chance_rate));
+    }
+}
+
+// Goes outwards through the stations. Returns the log of how much likelier their picks and silences are with the event.
+double Matcher::choose(const Fit& fit, std::vector<Observation>& members) {
+    std::sort(matched_.begin(), matched_.end(), [](const AtStation& a, const AtStation& b) {
+        return std::pair(a.travel_times[0], a.station) < std::pair(b.travel_times[0], b.station);
+    });
+    members.clear();
+    std::array<double, 2> seen{}, asked{};
+    double evidence = 0, ratio = 1, rank = 0;
+    for (const AtStation& own : matched_) {
+        const double expected = nearest_sees / (1 + square(rank++ / stations_that_see));
+        for (std::size_t phase = 0; phase < 2; ++phase) {
+            const Match& match = own.matches[phase];
+            const bool counts =
+                window_.live[2 * own.station + phase] && fit.origin + own.travel_times[phase] < window_.length;
+            if (match.gain == 0 && !counts) continue;
+            const double sees = (seen[phase] + prior_weight * expected) / (asked[phase] + prior_weight);
+            const double hit = sees * match.gain;
+            const double membership = hit / (hit + 1 - sees);
+            ratio *= hit * match.novelty + 1 - sees;
+            seen[phase] = fading * seen[phase] + membership;
+            asked[phase] = fading * asked[phase] + 1;
+            if (membership < least_membership) continue;
+            const Candidate& pick = window_.picks[match.pick];
+            members.push_back(
+                {pick.time, pick.variance, own.station, static_cast<Phase>(phase), match.pick, match.variance});
+        }
+        if (ratio > 1e100 || ratio < 1e-100) evidence += std::log(std::exchange(ratio, 1));
+    }
+    return evidence + std::log(ratio);
+}
+
+// One round of matching and fitting. False if too few picks are left.
+bool Matcher::step(Hypothesis& hypothesis, double slack, bool by_covariance) {
+    match(hypothesis, slack, by_covariance);
+    const double evidence = choose(hypothesis.fit, hypothesis.members);
+    if (hypothesis.members.size() + 1 < fewest_picks) return false;
+    if (by_covariance) set_variances(network_, hypothesis.fit.place, usual_model_error, hypothesis.members);
+    improve(network_, network_.volume, 2, hypothesis.members, hypothesis.fit);
+    hypothesis.log_odds = evidence + hypothesis.fit.log_volume + std::log(intensity(hypothesis.fit));
+    return true;
+}
+
+// Laplace's approximation to the odds, summed over all places and origin times.
+void Matcher::judge(Hypothesis& hypothesis, int fewest_stations) {
+    auto& [fit, members, log_odds, centre, stations] = hypothesis;
+    log_odds = -HUGE_VAL;
+    match(hypothesis, 0, false);
+    const double evidence = choose(fit, members);
+    int seen_at = 0;
+    for (std::size_t k = 0; k < members.size(); ++k) seen_at += k == 0 || members[k].station != members[k - 1].station;
+    if (members.size() < fewest_picks || seen_at < fewest_stations) return;
+    improve(network_, network_.volume, 0, members, fit);
+    log_odds = evidence + fit.log_volume + std::log(intensity(fit));
+}
+
+// How many events to expect each second in a cubic metre at this place.
+double Matcher::intensity(const Fit& fit) const {
+    const Place sides = network_.prior_sides(fit.place);
+    Place widths{};
+    for (std::size_t axis = 0; axis < 3; ++axis) {
+        const double spread =
+            2 * std::max(fit.covariance[axis][axis], 0.0) + square(cluster_spacings * network_.spacing);
+        widths[axis] = std::min(std::sqrt(2 * pi * spread), sides[axis]);
+    }
+    double anywhere = window_.total_rate / strays_for_each_event, here = 0;
+    for (const auto& [place, rate] : window_.recent) {
+        const Place offset = place - fit.place;
+        const double apart =
+            square(offset[0] / widths[0]) + square(offset[1] / widths[1]) + square(offset[2] / widths[2]);
+        anywhere += rate;
+        if (apart < 4) here += rate * std::exp(-pi * apart);
+    }
+    return anywhere / (sides[0] * sides[1] * sides[2]) + here / (widths[0] * widths[1] * widths[2]);
+}
+
+Hypothesis Matcher::narrow(const Guess& guess, const Candidate& seed) {
+    Hypothesis hypothesis;
+    const Place place = network_.volume.nearest(guess.place);
+    const double travel_time =
+        network_.times.rays(network_.times.source(place), seed.station)[index_of(seed.phase)].time;
+    hypothesis.fit = {place, seed.time - travel_time};
+    hypothesis.centre = seed.station;
+    hypothesis.stations = std::min(grid_neighbours, nearest_.size());
+    for (const double share : {1.0, 0.2}) {
+        if (!step(hypothesis, share * guess.variance, false) || hypothesis.log_odds < worth_narrowing) return {};
+    }
+    if (!step(hypothesis, 0, true)) return {};
+    judge(hypothesis, std::min(network_.settings.min_stations, 3));
+    return hypothesis;
+}
+
+void Matcher::settle(Hypothesis& hypothesis) {
+    for (std::size_t before = hypothesis.members.size(), rounds = 0; rounds < 3 && step(hypothesis, 0, true);) {
+        if (hypothesis.log_odds < worth_narrowing) break;
+        if (hypothesis.stations < nearest_.size() && may_reach_further(hypothesis)) {
+            hypothesis.stations = std::min(2 * hypothesis.stations, nearest_.size());
+        } else if (hypothesis.members.size() <= before + before / 16) {
+            break;
+        } else {
+            ++rounds;
+        }
+        before = hypothesis.members.size();
+    }
+    judge(hypothesis, network_.settings.min_stations);
+}
+
+// Whether the furthest third of the stations tried see it too, or are too few to tell.
+bool Matcher::may_reach_further(const Hypothesis& hypothesis) const {
+    const std::size_t outer = matched_.size() / 3;
+    // Members and stations are in the same order.
+    auto member = hypothesis.members.rbegin();
+    for (auto one = matched_.rbegin(); one != matched_.rbegin() + outer; ++one) {
+        while (member != hypothesis.members.rend() && member->station == one->station) ++member;
+    }
+    const std::size_t seen = member - hypothesis.members.rbegin();
+    return matched_.size() <= grid_neighbours || stations_for_each_pick * seen > outer;
+}
+
+}  // namespace kalpick::events

@@ -1,0 +1,54 @@
+// From a guess at a source to the picks that it explains, and the odds that they are an event and not chance.
+#pragma once
+
+#include <cstddef>
+#include <vector>
+
+#include "events/fit.hpp"
+#include "events/grid.hpp"
+
+namespace kalpick::events {
+
+struct Hypothesis {
+    Fit fit;
+    std::vector<Observation> members;  ///< By station. Each `id` is an index of the window's picks.
+    double log_odds = -HUGE_VAL;
+    std::size_t centre = 0, stations = 0;  ///< It has been tried on so many of the stations nearest to this one.
+};
+
+class Matcher {
+public:
+    Matcher(const Network& network, const Window& window);
+
+    /// Among the neighbours of the seed.
+    Hypothesis narrow(const Guess& guess, const Candidate& seed);
+    /// Matches and fits anew, on as many stations as see it.
+    void settle(Hypothesis& hypothesis);
+
+private:
+    struct Match {
+        std::size_t pick = 0;
+        double gain = 0;  ///< How much likelier the pick is as this arrival than by chance.
+        double variance = 0;
+        double novelty = 1;  ///< The share of the gain that is left as evidence, given the station's other phase.
+    };
+    struct AtStation {
+        std::size_t station;
+        std::array<double, 2> travel_times;
+        std::array<Match, 2> matches;
+    };
+
+    void match(const Hypothesis& hypothesis, double slack, bool by_covariance);
+    double choose(const Fit& fit, std::vector<Observation>& members);
+    bool step(Hypothesis& hypothesis, double slack, bool by_covariance);
+    void judge(Hypothesis& hypothesis, int fewest_stations);
+    [[nodiscard]] bool may_reach_further(const Hypothesis& hypothesis) const;
+    [[nodiscard]] double intensity(const Fit& fit) const;
+
+    const Network& network_;
+    const Window& window_;
+    std::vector<std::vector<std::size_t>> nearest_;  ///< To each station, as far as has been needed.
+    std::vector<AtStation> matched_;
+};
+
+}  // namespace kalpick::events

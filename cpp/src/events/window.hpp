@@ -1,0 +1,49 @@
+// The picks that are weighed together, station by station.
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+#include <cstddef>
+#include <utility>
+#include <vector>
+
+#include "kalpick/associator.hpp"
+
+namespace kalpick::events {
+
+struct Candidate {
+    double time;      ///< Seconds from the window's start.
+    double variance;  ///< NaN if unknown.
+    std::size_t station;
+    Phase phase;
+    bool spent;
+    double chance_rate;  ///< How many picks as good come each second by chance.
+    double log_odds;     ///< Minus the log of that.
+};
+
+struct Window {
+    /// A station's first pick from a time on.
+    [[nodiscard]] std::size_t first_from(std::size_t station, double time) const {
+        return std::partition_point(picks.begin() + starts[station], picks.begin() + starts[station + 1],
+                                    [&](const Candidate& pick) { return pick.time < time; }) -
+               picks.begin();
+    }
+
+    /// Calls `visit(index)` for a station's picks between two times that are not spent.
+    template <class Visit>
+    void each_free(std::size_t station, double from, double to, Visit visit) const {
+        for (std::size_t k = first_from(station, from); k < starts[station + 1] && picks[k].time <= to; ++k) {
+            if (!picks[k].spent) visit(k);
+        }
+    }
+
+    std::vector<Candidate> picks;     ///< By station, and then by time.
+    std::vector<std::size_t> starts;  ///< Of each station's picks, and the end of the last.
+    std::vector<bool> live;           ///< For P and then S of each station: whether it has had such picks of late.
+    double length = 0;                ///< Seconds.
+    double total_rate = 0;            ///< Of chance picks, over the network.
+    std::vector<AssociatorState::Source> recent;  ///< Sources, each weighted by one over the time that they span.
+    double widest_pick = 0;                       ///< The greatest uncertainty.
+};
+
+}  // namespace kalpick::events
