@@ -18,7 +18,7 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 @pytest.fixture
 def files(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    for folder in ("network", "sac", "sds"):
+    for folder in ("network", "sac", "sds", "waveforms"):
         Path(folder).mkdir()
     for number in range(3):
         data = stream(base(3, 60, 20 + 0.3 * number, number), f"S{number}")
@@ -29,6 +29,12 @@ def files(tmp_path, monkeypatch):
     data.write("day.mseed", "MSEED")
     rows = kalpick.synthetic.downhole_array().samples[:, ::-1].reshape(36, -1)
     obspy.Stream([obspy.Trace(row.astype(np.float32), {"sampling_rate": 2000}) for row in rows]).write("well.su", "SU")
+    network = kalpick.synthetic.network(6, 2)
+    for name, samples in zip(network.stations, network.samples, strict=True):
+        stream(100 * samples, name).write(f"waveforms/{name}.mseed", "MSEED")
+    places = (f"{name},{45 + y / 111132},{7 + x / 78847},{z}\n" for name, (x, y, z) in network.stations.items())
+    Path("stations.csv").write_text("station,latitude,longitude,elevation_m\n" + "".join(places))
+    Path("velocity.csv").write_text("depth_m,vp_m_s,vs_m_s\n0,4950,2870\n10000,5100,2960\n")
     np.save("plate.npy", base(1, 60, 20))
     Path("analyst.csv").write_text("station,phase,time\nS2,P,2024-03-01T00:00:20.6\n")
 

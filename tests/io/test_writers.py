@@ -2,6 +2,7 @@ import csv
 import json
 import os
 import subprocess
+import time
 from dataclasses import replace
 
 import numpy as np
@@ -23,7 +24,7 @@ PICKS = Picks(
 
 
 @pytest.mark.parametrize(
-    "picks", [PICKS, Picks(), Picks([replace(P, station="=1+1", source='=cmd|"a",b', score=np.nan)])]
+    "picks", [PICKS, Picks(), Picks([replace(P, station="=1+1", source='=cmd|"a",b<&', score=np.nan)])]
 )
 @pytest.mark.parametrize("extension", ["csv", "jsonl", "parquet", "xml"])
 def test_our_files_read_back_unchanged(tmp_path, extension, picks):
@@ -71,6 +72,25 @@ def test_nonlinloc_refuses_many_events_and_leaves_the_old_file(tmp_path):
     with pytest.raises(kalpick.SettingError, match="kalpick detect"):
         (PICKS + PICKS).write(path)
     assert [one.read_text() for one in tmp_path.iterdir()] == ["old"]
+
+
+def test_nonlinloc_names_a_station_plainly_unless_its_sensors_must_be_told_apart(tmp_path):
+    def labels(*events):
+        made = [[replace(P, station=station, trace_id=f"{station}.HHZ") for station in own] for own in events]
+        kalpick.Events([kalpick.Event("a", P.time, 1, tuple(own)) for own in made], 1, None).write(tmp_path / "a.obs")
+        return [line.split()[0] for line in (tmp_path / "a.obs").read_text().splitlines() if "GAU" in line]
+
+    assert labels(["XX.A.00", "XX.B."], ["XX.A.10"]) == ["A", "B", "A"]
+    assert labels(["XX.A.00", "XX.A.10", "XX.B."], ["YY.B."]) == ["XX_A_00", "XX_A_10", "XX_B_", "YY_B_"]
+
+
+def test_quakeml_costs_under_ten_times_csv(tmp_path):
+    def cost(name):
+        start = time.process_time()
+        Picks([P, S] * 4000).write(tmp_path / name)
+        return time.process_time() - start
+
+    assert cost("a.xml") < 10 * cost("a.csv")
 
 
 def test_frames_and_the_notebook_table():

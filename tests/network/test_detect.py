@@ -4,6 +4,7 @@ import dataclasses
 import numpy as np
 import obspy
 import pytest
+from benchmarks.simulated_picks import pick_at
 from matplotlib.image import imread
 from records import OBSPY, START, base, burst, kalpick_command, stream
 
@@ -98,6 +99,59 @@ def test_weak_picks_that_coincide_by_chance_make_no_events():
     found = np.array([event.picks[0].offset for event in events])
     assert all(np.abs(found - time).min() < 0.5 for time in real)
     assert len(found) <= 15
+
+
+def crowd(stations, events, seen_by, strays=0, seed=0):
+    """Events six minutes apart, whose P takes up to 3 s to reach a station; and so many strong strays at each."""
+    random, picks, usual = np.random.default_rng(seed), [], {"frequency": 10.0, "uncertainty": 0.01}
+    for event in range(events):
+        for station in random.choice(stations, seen_by, replace=False):
+            delay = random.uniform(0.2, 3)
+            for phase, time in (("P", delay), ("S", 1.73 * delay + 0.3)):
+                picks.append(pick_at(f"S{station}", phase, 360 * event + time, score=random.uniform(0.6, 1), **usual))
+    for station in range(stations):
+        picks += [
+            pick_at(f"S{station}", "P", time, score=0.5, **usual) for time in random.uniform(0, 360 * events, strays)
+        ]
+    return picks
+
+
+def test_an_event_at_500_stations_is_one():
+    assert [event.stations for event in kalpick.detect(crowd(500, 8, 500))] == [500] * 8
+
+
+def test_an_event_that_reaches_a_far_group_of_stations_is_one():
+    picks = [
+        pick_at(f"S{station}", "P", 30 * event + 0.02 * station + 0.2 * (station >= 5), score=0.9, frequency=100.0)
+        for event in range(40)
+        for station in range(10 if event == 20 else 5)
+    ]
+    assert [event.stations for event in kalpick.detect(picks)] == [5] * 20 + [10] + [5] * 19
+
+
+def test_fifty_noisy_stations_make_few_events_by_chance():
+    picks = crowd(50, 60, 10, strays=84)
+    events = kalpick.detect(picks)
+    assert 60 == sum(event.stations >= 10 for event in events) >= 0.8 * len(events)
+    # Whoever insists on three stations gets them, with a warning.
+    insisted = kalpick.detect(picks, min_stations=3)
+    assert insisted.notices.count("chance") == sum(event.score < 0.5 for event in insisted) > 50
+
+
+@pytest.mark.parametrize("named", [True, False])
+@pytest.mark.parametrize("lag", [20, 90])
+def test_an_s_follows_its_own_p(named, lag):
+    picks = [pick for pick in crowd(4, 1, 4) if (pick.station, pick.phase) != ("XX.S0.", "S")]
+    late = pick_at("S0", "S", lag, score=0.9)
+    late = dataclasses.replace(late, p_time=late.time - np.timedelta64(1, "s")) if named else late
+    (event,) = kalpick.detect([*picks, late])
+    assert set(event.picks) == set(picks)
+
+
+def test_waveforms_and_their_weak_picks_give_the_same_events(tmp_path):
+    files = OBSPY / "signal/tests/data/BW.UH*.cut.slist.gz"
+    kalpick.pick(files, min_score=0.1).write(tmp_path / "picks.csv")
+    assert kalpick.detect(tmp_path / "picks.csv") == kalpick.detect(files) != []
 
 
 def test_files_with_no_channel_codes_are_drawn_apart(tmp_path):

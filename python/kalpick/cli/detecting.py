@@ -5,30 +5,51 @@ from typing import Annotated, Any
 
 from typer import Option
 
-from kalpick.cli.options import PICKING, Format, Inputs, Output, Plot, settings_of, with_flags
+from kalpick.cli.options import PICKING, Inputs, Output, Plot, settings_of, with_flags
+
+EVENTS = {
+    "stations": Annotated[str | None, Option(metavar="FILE", help="Coordinates, as StationXML or CSV, to locate by.")],
+    "velocity": Annotated[
+        str | None, Option(metavar="MODEL", help="A CSV file of depth, Vp and Vs; or Vp,Vs in m/s, as in 3841,1970.")
+    ],
+    "search_margin": Annotated[
+        float | None, Option(metavar="METRES", help="How far beyond the outermost stations to search.")
+    ],
+    "depth_range": Annotated[
+        tuple[float, float] | None, Option(metavar="TOP BOTTOM", help="Between which depths to search, in metres.")
+    ],
+    "max_residual": Annotated[
+        float | None, Option(metavar="SECONDS", help="How far a pick may miss its predicted time.")
+    ],
+    "min_stations": Annotated[int | None, Option(metavar="N", help="How many stations must agree; by default 3.")],
+    "min_event_score": Annotated[
+        float | None, Option(metavar="SCORE", help="0 to 1; lower keeps weaker events, and more that are chance.")
+    ],
+    "coincidence_window": Annotated[
+        float | None, Option(metavar="SECONDS", help="With no --stations: within which the P picks must lie.")
+    ],
+    "cut_window": Annotated[
+        tuple[float, float] | None, Option(metavar="BEFORE AFTER", help="Seconds to cut round the first arrival.")
+    ],
+}
 
 
-@with_flags(PICKING)
+@with_flags(EVENTS | PICKING)
 def detect(
     inputs: Inputs,
     output: Output = None,
-    format: Format = None,
+    format: Annotated[
+        str | None,
+        Option(
+            metavar="NAME", help="csv, jsonl, parquet, quakeml, nonlinloc, hypodd or table, if not by OUT's extension."
+        ),
+    ] = None,
     picks: Annotated[str | None, Option(metavar="OUT", help="Also write the picks, with their event_id.")] = None,
-    min_stations: Annotated[int | None, Option(metavar="N", help="How many stations must agree; by default 3.")] = None,
-    coincidence_window: Annotated[
-        float | None, Option(metavar="SECONDS", help="Within which their P picks must lie.")
-    ] = None,
     cut: Annotated[Path | None, Option(metavar="DIR", help="Record each event's waveforms here.")] = None,
-    cut_window: Annotated[
-        tuple[float, float] | None, Option(metavar="BEFORE AFTER", help="Seconds round its first arrival.")
-    ] = None,
     plot: Plot = None,
     **settings: Any,
 ) -> None:
-    """Group picks into events, from waveforms, a picks file or a run folder."""
+    """Find events, and with --stations locate them. It takes waveforms, a picks file or a run folder."""
     from kalpick.cli import events
 
-    chosen = settings_of(
-        min_stations=min_stations, coincidence_window=coincidence_window, cut_window=cut_window, **settings
-    )
-    events.detect(inputs, output, format, picks, cut, plot, chosen)
+    events.detect(inputs, output, format, picks, cut, plot, settings_of(**settings))

@@ -1,13 +1,21 @@
 """What `detect` does."""
 
+import math
+from collections.abc import Sequence
 from pathlib import Path
 
 from kalpick.cli import console
 from kalpick.cli.picking import checked_picture, frames_bar, opened
 from kalpick.io.inputs import Failures
+from kalpick.io.recordings import Recording
+from kalpick.io.stations import read_stations
+from kalpick.io.writers import hypodd
 from kalpick.io.writers import output as writers
+from kalpick.network.detection import Detection
+from kalpick.picking.batch import pick_recordings
+from kalpick.picking.picks import Picks
 from kalpick.picking.settings import Settings
-from kalpick.records import Notices
+from kalpick.records import Notices, SettingError
 
 
 def detect(
@@ -19,33 +27,41 @@ def detect(
     plot: Path | None,
     settings: Settings,
 ) -> None:
-    from kalpick.network import detection, recording
-
-    writers.check_output(output, format)
+    formats = [writers.check_output(output, format, events=True)]
     if picks_output is not None:
-        writers.check_output(picks_output)
+        formats.append(writers.check_output(picks_output, events=True))
+    if "hypodd" in formats and not (
+        settings.stations and read_stations(settings.stations, settings.decimal).geographic
+    ):
+        raise SettingError(hypodd.NEEDS_PLACES)
     checked_picture(plot)
-    console.refuse_overwriting(inputs, output, picks_output, plot)
-    failures, recordings = Failures(Notices()), []
-    picks = detection.given_picks(inputs, settings, needs_waveforms=cut is not None)
-    if picks is None:
-        recordings = opened(inputs, settings, failures, output, picks_output, plot)
-        if cut is not None:
-            recording.prepare(cut)
-        with frames_bar(recordings) as advance:
-            picks = detection.voting_picks(recordings, settings, failures, advance)
-    found, window = detection.find(picks, settings, failures.notices, recordings)
+    files = [name for name in (settings.stations, settings.velocity) if isinstance(name, str)]
+    console.refuse_overwriting([*inputs, *files], output, picks_output, plot)
+    failures = Failures(Notices())
+    detection = Detection(
+        inputs, settings, failures, cut, lambda: opened(inputs, settings, failures, output, picks_output, plot), _picked
+    )
     # With one output, the events of a run folder pass through without being held.
-    events = list(found) if picks_output or cut or plot else []
-    writers.write_events(events or found, output, format)
-    if picks_output is not None:
-        writers.write_events(events, picks_output, picks=True)
-    if cut is not None:
-        recording.record_events(events, recordings, cut, settings)
-    if plot is not None:
-        from kalpick.plot.events import draw_events
+    if not (picks_output or cut or plot):
+        writers.write_events(detection.events(), output, format)
+    else:
+        writers.write_events(events := detection.held(), output, format)
+        if picks_output is not None:
+            writers.write_events(events, picks_output, picks=True)
+        detection.record(events)
+        if plot is not None:
+            from kalpick.plot.events import draw_events
+            from kalpick.plot.maps import draw_map
 
-        draw_events(events, recordings, settings, plot)
-    if settings.coincidence_window is None:
-        console.say(f"the coincidence window was {window:.3g} s; --coincidence-window sets another")
+            if settings.stations is None:
+                draw_events(events, detection.recordings, settings, plot)
+            else:
+                draw_map(events, detection.locator, plot)
+    if settings.coincidence_window is None and not math.isnan(detection.window):
+        console.say(f"the coincidence window was {detection.window:.3g} s; --coincidence-window sets another")
     console.conclude(failures.notices)
+
+
+def _picked(recordings: Sequence[Recording], settings: Settings, failures: Failures) -> Picks:
+    with frames_bar(recordings) as advance:
+        return pick_recordings(recordings, settings, failures, advance)

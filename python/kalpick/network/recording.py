@@ -13,12 +13,47 @@ from kalpick.io.writers.tables import nanoseconds
 from kalpick.io.writers.waveforms import write_waveforms
 from kalpick.io.writers.whole import check_writable, output_errors
 from kalpick.picking.settings import Settings
-from kalpick.records import Event, Notices, Segment, Sensor
+from kalpick.records import Event, KalpickError, Notices, Segment, Sensor
 
 # With no `cut_window`, an event lasts at least this many periods.
 _FEWEST_PERIODS = 30
 # The bank's noise fit needs so many samples before the cut.
 _BANK_LEAD = 9000
+# A shelf reads ahead by so many frames of a sensor, but by no more than so many of all together.
+_AHEAD_FRAMES, _ALL_AHEAD_FRAMES = 200_000, 4_000_000
+
+
+class Shelf:
+    """Serves short spans of recordings. It reads ahead, since events come in order and a file is decoded in pieces."""
+
+    def __init__(self, recordings: Sequence[Recording]) -> None:
+        self._recordings = recordings
+        self._numbers: dict[str, list[int]] = {}
+        self._ahead: dict[int, int] = {}
+        self._held: dict[int, tuple[int, int, list[Segment]]] = {}
+        self.starts: dict[str, int | None] = {}
+        """Where the data of each NET.STA.LOC begins."""
+        frames = min(_AHEAD_FRAMES, _ALL_AHEAD_FRAMES // max(len(recordings), 1))
+        for number, one in enumerate(recordings):
+            if spans := one.spans():
+                self._numbers.setdefault(one.sensor.station, []).append(number)
+                self.starts.setdefault(one.sensor.station, spans[0].start)
+                self._ahead[number] = round(1e9 * frames / spans[0].sampling_rate)
+
+    def fetch(self, station: str, start: int, end: int) -> list[Segment]:
+        found = []
+        for number in self._numbers.get(station, ()):
+            first, last, segments = self._held.get(number, (0, 0, []))
+            if not first <= start <= end <= last:
+                first, last = start - (end - start), end + self._ahead[number]
+                try:
+                    segments = list(self._recordings[number].segments(Notices(), first, last))
+                except (KalpickError, OSError):
+                    # Picking has reported it.
+                    segments = []
+                self._held[number] = first, last, segments
+            found += [part for segment in segments if (part := segment.between(start, end)).frames]
+        return found
 
 
 def prepare(folder: Path) -> None:
@@ -29,7 +64,7 @@ def prepare(folder: Path) -> None:
 
 def span_of(event: Event, settings: Settings) -> tuple[int, int]:
     """By default from its own length before its first pick to twice that after its last."""
-    first, last = nanoseconds(event.time), nanoseconds(event.picks[-1].time)
+    first, last = nanoseconds(event.time), nanoseconds(event.picks[-1].time if event.picks else event.time)
     periods = [1e9 / pick.frequency for pick in event.picks if pick.frequency > 0]
     length = max(last - first, _FEWEST_PERIODS * float(np.median(periods or [1e8])))
     before, after = (

@@ -101,6 +101,12 @@ def _depths(name: str, value: Any) -> tuple[float, float]:
     return top, bottom
 
 
+def _window(name: str, value: Any) -> float:
+    if _arrays.positive(name, value) > 1e8:
+        raise SettingError(f"{name} ({value} s) must be at most 1e+08 s.")
+    return float(value)
+
+
 def _margin(name: str, value: Any) -> float:
     if not 0 <= _arrays.number(name, value) <= 1e7:
         raise SettingError(f"{name} ({value}) must be from 0 to 1e+07 metres.")
@@ -145,7 +151,7 @@ class Settings:
     jobs: int | None = _setting(partial(_arrays.whole, least=1, most=1024))
     max_lag: float | None = _setting(_arrays.positive)
     min_stations: int | None = _setting(partial(_arrays.whole, least=1))
-    coincidence_window: float | None = _setting(_arrays.positive)
+    coincidence_window: float | None = _setting(_window)
     cut_window: tuple[float, float] | None = _setting(_margins)
     phases: str = _setting(partial(_arrays.choice, allowed=("P", "S", "PS")), "PS")
     stations: Any = field(default=None, metadata={"check": _stations})

@@ -1,4 +1,4 @@
-"""Pictures of waveforms and picks. Each function gives a Matplotlib figure, and with `path` also saves it."""
+"""Pictures of waveforms, picks and events. Each function gives a Matplotlib figure, and with `path` also saves it."""
 
 import os
 from collections.abc import Iterable
@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING, Any
 
 from kalpick.io.inputs import Failures, open_recordings
 from kalpick.picking.settings import Settings
-from kalpick.records import Notices, Pick, Segment
+from kalpick.records import Event, Notices, Pick, Segment
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-__all__ = ["bank", "record", "section"]
+__all__ = ["bank", "catalogue", "record", "section"]
 
 _Path = str | os.PathLike[str] | None
 
@@ -26,11 +26,35 @@ def record(data: Any, picks: Iterable[Pick] = (), *, path: _Path = None, **setti
     return draw_picks(_segments(data, settings), picks, path)
 
 
-def section(data: Any, picks: Iterable[Pick] = (), *, path: _Path = None, **settings: Any) -> "Figure":
-    """The sensors one beneath the other, so that the move-out shows. For an event, pass its `picks`."""
+def section(data: Any, picks: Iterable[Pick] | Event = (), *, path: _Path = None, **settings: Any) -> "Figure":
+    """The sensors one beneath the other, so that the move-out shows.
+
+    Given an event, or its picks, it draws that event alone: filtered, and if located in order of distance, with the
+    predicted times. With `stations` and `velocity` it predicts those that have no pick too. `band` sets the filter,
+    and `cut_window` the span.
+    """
+    from kalpick.network.locator import Geometry, Locator
+    from kalpick.plot.events import draw_event, event_among
     from kalpick.plot.saving import draw_picks
 
-    return draw_picks(_segments(data, settings), picks, path, gather=True)
+    chosen = Settings.of(**settings)
+    recordings = open_recordings(data, chosen.layout, Failures(Notices()))
+    own = picks.picks if isinstance(picks, Event) else tuple(picks)
+    if (event := picks if isinstance(picks, Event) else event_among(own, recordings)) is None:
+        return draw_picks(
+            (segment for one in recordings for segment in one.segments(Notices())), own, path, gather=True
+        )
+    locator = None
+    if chosen.stations is not None:
+        locator = Locator(Geometry(chosen, Notices()), chosen, Notices(), (one.sensor.station for one in recordings))
+    return draw_event(event, recordings, chosen, locator, path)
+
+
+def catalogue(events: Iterable[Event], *, path: _Path = None) -> "Figure":
+    """A map, a depth section and a time line of located events. The result of `kalpick.detect` brings its stations."""
+    from kalpick.plot.maps import draw_map
+
+    return draw_map(list(events), getattr(events, "_locator", None), path)
 
 
 def bank(x: Any, sampling_rate: float, estimate: Any = None, *, path: _Path = None) -> "Figure":

@@ -1,6 +1,6 @@
 """Waveforms thinned to what a picture can show, in one pass and in bounded memory."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -18,6 +18,8 @@ _ALL_COLUMNS = 1_000_000
 _FEWEST_COLUMNS = 500
 # Columns further apart than this many of their widths have a gap between them.
 _GAP_WIDTHS = 2.5
+# In a record with so many samples to a column, swings over so many times the usual are clipped, to let small ones show.
+_LONG_COLUMN, _MOST_SWINGS = 8, 25
 
 
 class Outline:
@@ -73,19 +75,40 @@ def _extreme(which: np.ufunc, values: NDArray[Any], firsts: NDArray[np.intp]) ->
     return np.where(is_known(extremes), extremes, np.nan)
 
 
+class Outlines:
+    """Keeps an outline of each sensor, in the order in which they came, while the segments go by."""
+
+    def __init__(self) -> None:
+        self.all: list[Outline] = []
+        self._latest: dict[Sensor, Outline] = {}
+
+    def watch(self, segments: Iterable[Segment]) -> Iterator[Segment]:
+        for segment in (segment for segment in segments if segment.frames):
+            known = self._latest.get(segment.sensor)
+            if known is None or known.clashes_with(segment):
+                self.all.append(Outline(segment))
+                self._latest[segment.sensor] = self.all[-1]
+                if known is not None:
+                    known.has_namesake = self.all[-1].has_namesake = True
+            columns = min(_COLUMNS, max(_FEWEST_COLUMNS, _ALL_COLUMNS // len(self.all)))
+            self._latest[segment.sensor].add(segment, columns)
+            yield segment
+
+
 def outlines_of(segments: Iterable[Segment]) -> list[Outline]:
-    """One for each sensor, in the order in which they came."""
-    outlines: list[Outline] = []
-    latest: dict[Sensor, Outline] = {}
-    for segment in (segment for segment in segments if segment.frames):
-        known = latest.get(segment.sensor)
-        if known is None or known.clashes_with(segment):
-            outlines.append(Outline(segment))
-            latest[segment.sensor] = outlines[-1]
-            if known is not None:
-                known.has_namesake = outlines[-1].has_namesake = True
-        latest[segment.sensor].add(segment, min(_COLUMNS, max(_FEWEST_COLUMNS, _ALL_COLUMNS // len(outlines))))
-    return outlines
+    outlines = Outlines()
+    for _ in outlines.watch(segments):
+        pass
+    return outlines.all
+
+
+def largest_drawn(outline: Outline, low: Floats, high: Floats) -> float:
+    """Of the edges of some components, about their resting level."""
+    swings = np.abs([low, high])
+    if not (swings := swings[swings > 0]).size:
+        return 1.0
+    is_long = outline.width > _LONG_COLUMN * outline.interval
+    return float(min(swings.max(), _MOST_SWINGS * np.median(swings)) if is_long else swings.max())
 
 
 def middle(low: Floats, high: Floats) -> Floats:

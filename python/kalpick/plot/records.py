@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from kalpick.io.writers.tables import nanoseconds
 from kalpick.io.writers.whole import PathLike
 from kalpick.plot import style
-from kalpick.plot.outline import Outline, middle
+from kalpick.plot.outline import Outline, largest_drawn, middle
 from kalpick.records import Pick, Segment
 
 _ROW_HEIGHT = 1.35
@@ -22,7 +22,7 @@ _CLOSE_UP_FRAMES = 40
 _CLOSE_UP_PERIODS = 3.0
 _CLOSE_UP_DEVIATIONS = 4.0
 # With more picks than this on a sensor, lines through the trace would hide it: they become ticks at its edges.
-_MOST_LINES = 40
+MOST_LINES = 40
 _TICK_SPANS = {"P": (0.9, 1.0), "S": (0.0, 0.1)}
 
 
@@ -69,7 +69,7 @@ def picks_on(outline: Outline, picks: Iterable[Pick]) -> list[Pick]:
 
 
 def draw_record(
-    outlines: Sequence[Outline], picks: Sequence[Pick], close_ups: CloseUps, path: PathLike | None
+    outlines: Sequence[Outline], picks: Sequence[Pick], close_ups: CloseUps, path: PathLike | None, note: str = ""
 ) -> Figure:
     rows, details = sum(len(outline.low) for outline in outlines), close_ups.found()
     heights = [max(2.2, rows * _ROW_HEIGHT) + 0.6, *([_CLOSE_UP_HEIGHT] if details else [])]
@@ -89,7 +89,9 @@ def draw_record(
             grid[1].subgridspec(1, len(details)).subplots(squeeze=False)[0], details, strict=True
         ):
             _draw_close_up(axes, pick, outline, named=len(outlines) > 1)
-    style.phase_legend(figure, [pick for own in shown for pick in own], "shaded: ± one standard deviation")
+    style.phase_legend(
+        figure, [pick for own in shown for pick in own], f"shaded: ± one standard deviation;  {note}".strip("; ")
+    )
     return style.finish(figure, path)
 
 
@@ -102,11 +104,16 @@ def draw_channels(rows: Sequence[Axes], outline: Outline, picks: Sequence[Pick],
             name = f"{Path(min(outline.sources)).name}\n{name}"
         axes.set_ylabel(style.plain(name), fontsize=8.5)
         axes.margins(y=0.15)
+        rest = middle(low, high)[component, 0]
+        largest = largest_drawn(outline, low[component] - rest, high[component] - rest)
+        # One large event must not flatten the others.
+        if len(picks) > _CLOSE_UPS and np.ptp(axes.get_ylim()) > 3 * largest:
+            axes.set_ylim(rest - largest, rest + largest)
         mark_picks(axes, picks, origin)
 
 
 def mark_picks(axes: Axes, picks: Sequence[Pick], origin: int) -> None:
-    few = len(picks) <= _MOST_LINES
+    few = len(picks) <= MOST_LINES
     for phase, colour in style.PHASE_COLOURS.items():
         own = [pick for pick in picks if pick.phase == phase]
         times = style.seconds_from(origin, own)

@@ -9,8 +9,8 @@ from matplotlib.figure import Figure
 
 from kalpick.io.writers.whole import PathLike
 from kalpick.plot import style
-from kalpick.plot.outline import Floats, Outline, middle
-from kalpick.plot.records import picks_on
+from kalpick.plot.outline import Floats, Outline, largest_drawn, middle
+from kalpick.plot.records import MOST_LINES, picks_on
 from kalpick.records import Pick
 
 # More sensors than this are an image, since their wiggles would merge.
@@ -21,9 +21,10 @@ _IMAGE_COLUMNS = 1500
 _SWING = 0.65
 # The image saturates at this quantile of a trace's swings, so that a weak P shows beside its S.
 _SATURATION = 0.98
+_TICKS = {"P": (-0.46, -0.36), "S": (0.36, 0.46)}
 
 
-def draw_section(outlines: Sequence[Outline], picks: Sequence[Pick], path: PathLike | None) -> Figure:
+def draw_section(outlines: Sequence[Outline], picks: Sequence[Pick], path: PathLike | None, note: str = "") -> Figure:
     """A panel for each component."""
     components = max(len(outline.low) for outline in outlines)
     figure = style.new_figure(min(9.0, 2.5 + 0.3 * len(outlines)), path)
@@ -38,7 +39,7 @@ def draw_section(outlines: Sequence[Outline], picks: Sequence[Pick], path: PathL
             axes.set_title(style.plain(", ".join(sorted(channels)[:4])), fontsize=9)
         for axes in (panels[0], panels[-1]):
             axes.set_xlabel("")
-    style.phase_legend(figure, shown, "bars: ± one standard deviation")
+    style.phase_legend(figure, shown, f"bars: ± one standard deviation;  {note}".strip("; "))
     return style.finish(figure, path)
 
 
@@ -72,7 +73,8 @@ def _centred(outline: Outline, origin: int) -> tuple[Floats, Floats, Floats]:
 def _draw_wiggles(axes: Axes, outline: Outline, origin: int, row: int, component: int | None) -> None:
     times, low, high = _centred(outline, origin)
     chosen = slice(None) if component is None else slice(component, component + 1)
-    scale = _SWING / (np.nanmax(np.abs([low[chosen], high[chosen]]), initial=0.0) or 1.0)
+    largest = largest_drawn(outline, low[chosen], high[chosen])
+    low, high, scale = low.clip(-largest, largest), high.clip(-largest, largest), _SWING / largest
     # The vertical is drawn last, on top. Rows count downwards, so positive counts must be subtracted to point up.
     for index in reversed(range(len(low))[chosen]):
         colour = style.FAINT if component is None and index else style.INK
@@ -109,5 +111,11 @@ def _mark_picks(axes: Axes, outlines: Sequence[Outline], origins: Sequence[int],
         if dots:
             axes.plot(times, rows, ".", color=colour, markersize=3, zorder=4)
         else:
-            axes.vlines(times, rows - 0.42, rows + 0.42, colors=colour, linewidth=1.3, zorder=4)
+            guided = np.array([pick.guided for row in own for pick in row], bool)
+            # Many lines through a trace would hide it, so they become ticks at its edges.
+            low, high = (-0.42, 0.42) if max(map(len, shown)) <= MOST_LINES else _TICKS[phase]
+            for chosen, line in ((~guided, "solid"), (guided, (0, (2.0, 1.0)))):
+                ends = rows[chosen] + low, rows[chosen] + high
+                width = 1.3 if low == -high else 0.4
+                axes.vlines(times[chosen], *ends, colors=colour, linewidth=width, linestyles=line, zorder=4)  # type: ignore[arg-type]
     return [pick for row in shown for pick in row]

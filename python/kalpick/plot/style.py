@@ -73,6 +73,11 @@ def time_unit(span: float) -> tuple[str, float]:
     return next((name, seconds) for name, seconds, fewest in _UNITS if span >= fewest * seconds)
 
 
+def length_unit(span: float) -> tuple[str, float]:
+    """The name and the metres of the unit that suits an axis of `span` metres."""
+    return ("km", 1e3) if span >= 2e3 else ("m", 1.0) if span >= 2 else ("mm", 1e-3)
+
+
 def label_time(axes: Axes, span: float, origin: int | str) -> None:
     """Label an axis that is in seconds with round numbers of a unit that suits it."""
     name, seconds = time_unit(span)

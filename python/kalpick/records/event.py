@@ -1,15 +1,29 @@
 """Events."""
 
+import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from kalpick.records.pick import Pick
+from kalpick.records.pick import NO_TIME, Pick
 
 
-@dataclass(frozen=True, slots=True)
+class PickFit(NamedTuple):
+    """How a pick stands to its event's location."""
+
+    residual: float
+    """Seconds after the predicted time."""
+    distance: float
+    """Metres from the source to the station, in a straight line."""
+    epicentral_distance: float
+    azimuth: float
+    """Of the station from the source, in degrees east of north."""
+
+
+@dataclass(frozen=True, slots=True, eq=False)
 class Event:
-    """Picks of several stations that coincide."""
+    """Picks of several stations that have one source. Units are seconds and metres; unknown is NaN, NaT or empty."""
 
     event_id: str
     time: np.datetime64
@@ -17,3 +31,34 @@ class Event:
     stations: int
     """How many stations saw it."""
     picks: tuple[Pick, ...]
+    origin_time: np.datetime64 = NO_TIME
+    latitude: float = math.nan
+    longitude: float = math.nan
+    x: float = math.nan
+    """East: as in the station file, or from the middle of a geographic network."""
+    y: float = math.nan
+    depth: float = math.nan
+    """Below sea level, or below local zero."""
+    horizontal_error: float = math.nan
+    depth_error: float = math.nan
+    rms: float = math.nan
+    gap: float = math.nan
+    """The widest azimuth with no station, in degrees."""
+    score: float = math.nan
+    magnitude: float = math.nan
+    magnitude_type: str = ""
+    axis_distance: float = math.nan
+    """From the line of the stations, if they form one, as in a well."""
+    fits: tuple[PickFit, ...] = ()
+    """One for each pick, if the event is located."""
+
+    def _comparable(self) -> tuple[object, ...]:
+        # Two unknowns are alike.
+        values = [getattr(self, name) for name in self.__slots__ if name != "fits"]
+        return tuple(None if value != value else value for value in (*values, *(x for fit in self.fits for x in fit)))
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Event) and self._comparable() == other._comparable()
+
+    def __hash__(self) -> int:
+        return hash(self._comparable())

@@ -8,6 +8,7 @@ recipe named after its authors.
 ((3, 4000), array([0.8]), array([1.1]))
 """
 
+from kalpick.synthetic.networks import network
 from kalpick.synthetic.noise import gauss_markov_noise, noise_variance, white_noise
 from kalpick.synthetic.recipes import baziw_verbeek, baziw_weir_jones, han_wong_bancroft, qiao_bancroft, xia
 from kalpick.synthetic.record import Record
@@ -26,6 +27,7 @@ __all__ = [
     "gauss_markov_noise",
     "han_wong_bancroft",
     "klauder",
+    "network",
     "noise_variance",
     "qiao_bancroft",
     "ricker",

@@ -10,8 +10,10 @@ import numpy as np
 from kalpick.io.writers.tables import Columns, Row, Table, iso_time, valid_unicode
 
 _NUMBER_FORMATS = {"uncertainty": ".2g", "score": ".2f", "snr": ".1f", "recall": ".1%", "precision": ".1%"}
+_NUMBER_FORMATS |= {"latitude": ".5f", "longitude": ".5f", "gap": ".0f", "magnitude": ".2f", "rms": ".2g"}
 # When a terminal is too narrow, these go first.
 _DISPENSABLE = ("source", "p_time", "station", "amplitude", "frequency", "snr", "polarity", "offset")
+_DISPENSABLE_IN_CATALOGUE = ("time", "gap", "event_id", "rms", "depth_error", "horizontal_error", "stations")
 # A live table cannot measure its rows before it prints the first.
 _LIVE_WIDTHS = {"trace_id": 15, "time": 26, "offset": 12, "amplitude": 10}
 # A long table in a notebook or at the prompt shows this many rows from each end.
@@ -51,7 +53,8 @@ def _cells(columns: Columns, row: Row, decimals: int) -> dict[str, str]:
 
 
 def _aligner(columns: Columns, widths: dict[str, int], room: int) -> Callable[[dict[str, str]], str]:
-    for name in _DISPENSABLE:
+    twice_placed = ("x", "y") if "latitude" in widths else ()
+    for name in (*twice_placed, *_DISPENSABLE_IN_CATALOGUE) if "origin_time" in widths else _DISPENSABLE:
         if sum(widths.values()) + 2 * (len(widths) - 1) > room:
             widths.pop(name, None)
     sides = {name: ">" if columns[name] in (float, int) else "<" for name in widths}

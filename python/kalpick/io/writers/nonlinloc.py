@@ -3,7 +3,7 @@
 import math
 import re
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 
 from kalpick.io.writers.quakeml import seed_codes
 from kalpick.io.writers.tables import iso_time, valid_unicode
@@ -29,7 +29,7 @@ def check_single_event(picks: Sequence[Pick]) -> None:
 
 
 def nonlinloc_lines(events: Sequence[Event]) -> Iterator[str]:
-    labels = _station_labels(pick for event in events for pick in event.picks)
+    labels = station_labels(events)
     for event in events:
         if event.event_id:
             yield f"PUBLIC_ID {_word(event.event_id)}\n"
@@ -42,11 +42,19 @@ def _word(text: str) -> str:
     return re.sub(r"\s", "_", valid_unicode(text)) or "?"
 
 
-def _station_labels(picks: Iterable[Pick]) -> dict[str, str]:
-    """The bare station code, as in most station lists, or NET_STA_LOC for stations that share one."""
-    codes = {station: seed_codes(station + ".")[:3] for station in {pick.station for pick in picks}}
-    sharing = Counter(code for _, code, _ in codes.values())
-    labels = {station: _word(code[1] if sharing[code[1]] == 1 else "_".join(code)) for station, code in codes.items()}
+def station_labels(events: Sequence[Event]) -> dict[str, str]:
+    """The bare station code, as in most station lists.
+
+    It is NET_STA_LOC where networks share a code, or where a station gives one event a phase twice, as a well does.
+    """
+    stations = {pick.station for event in events for pick in event.picks}
+    codes = {station: seed_codes(station + ".")[:3] for station in stations}
+    counts = [Counter(code for _, code in {code[:2] for code in codes.values()})]
+    for event in events:
+        heard = {(pick.station, pick.phase) for pick in event.picks}
+        counts += [Counter(codes[station][1] for station, own in heard if own == phase) for phase in "PS"]
+    shared = {code for count in counts for code in count if count[code] > 1}
+    labels = {station: _word("_".join(code) if code[1] in shared else code[1]) for station, code in codes.items()}
     for label in labels.values():
         if len(label) > _LABEL_LENGTH:
             raise OutputError(f"{label}: NonLinLoc allows {_LABEL_LENGTH} characters. Give a shorter name with ids=.")

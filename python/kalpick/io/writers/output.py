@@ -11,7 +11,7 @@ from typing import IO, Any
 
 import numpy as np
 
-from kalpick.io.writers import display, frames, lines, nonlinloc, quakeml
+from kalpick.io.writers import display, frames, hypodd, lines, nonlinloc, quakeml
 from kalpick.io.writers.tables import Table, event_pick_table, event_table, pick_table
 from kalpick.io.writers.whole import TEXT, PathLike, check_writable, output_errors, whole_file
 from kalpick.records import Event, Pick, SettingError, import_extra
@@ -23,15 +23,18 @@ FORMATS = {
     "quakeml": (".xml", ".qml", ".quakeml"),
     "nonlinloc": (".obs", ".nll", ".nlloc"),
     "table": (".txt",),
+    "hypodd": (".pha",),
 }
 """Each format and the extensions that choose it."""
 
 _BINARY = ("parquet", "quakeml")
 
 
-def check_output(path: PathLike | None, format: str | None = None, *, live: bool = False) -> str:
+def check_output(path: PathLike | None, format: str | None = None, *, live: bool = False, events: bool = False) -> str:
     """Name the format, and refuse whatever would fail later, so that no work is lost to a slip."""
     chosen = _choose_format(path, format)
+    if chosen == "hypodd" and not events:
+        raise SettingError("hypoDD's phase file holds located events. Use `kalpick detect` with --stations.")
     if live and chosen not in ("csv", "jsonl", "table"):
         raise SettingError(f"A live feed is written line by line, which {chosen} does not allow. Use csv or jsonl.")
     if chosen == "parquet":
@@ -59,13 +62,13 @@ def write_events(
     events: Iterable[Event], path: PathLike | None = None, format: str | None = None, *, picks: bool = False
 ) -> None:
     """Write events, whole or not at all. In a table that is a row an event, or with `picks` a row a pick."""
-    chosen = check_output(path, format)
+    chosen = check_output(path, format, events=True)
     if chosen == "quakeml":
         with _opened(path, chosen) as file:
             quakeml.write_quakeml(events, file)
-    elif chosen == "nonlinloc":
+    elif chosen in ("nonlinloc", "hypodd"):
         with _opened(path, chosen) as file:
-            file.writelines(nonlinloc.nonlinloc_lines(list(events)))
+            file.writelines((hypodd.hypodd_lines if chosen == "hypodd" else nonlinloc.nonlinloc_lines)(list(events)))
     else:
         write_table(event_pick_table(events) if picks else event_table(events), path, chosen)
 

@@ -1,22 +1,26 @@
 """Picks and events as rows under named columns: what CSV, JSON Lines, Parquet and the terminal have in common."""
 
-from collections.abc import Iterable, Mapping
+import math
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import fields
+from itertools import repeat
 from operator import attrgetter
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from kalpick.records import Event, Pick
+from kalpick.records.event import PickFit
 
 Row = tuple[Any, ...]
 Columns = Mapping[str, Any]
 """Each column's name and type: str, float, int, bool or numpy.datetime64."""
 
 PICK_COLUMNS: Columns = {field.name: field.type for field in fields(Pick)}
-EVENT_COLUMNS: Columns = {"event_id": str, "time": np.datetime64, "stations": int}
-# A released column never moves, so the later columns of a pick follow its event_id.
-_EVENT_ID_PLACE = 12
+EVENT_COLUMNS: Columns = {field.name: field.type for field in fields(Event) if field.name not in ("picks", "fits")}
+# A released column never moves, so the later columns of a pick follow its event_id, and any still later its fit.
+_EVENT_ID_PLACE, _FIT_PLACE = 12, 14
+_NO_FIT = PickFit(math.nan, math.nan, math.nan, math.nan)
 
 NANOSECONDS = np.dtype("datetime64[ns]")
 
@@ -37,9 +41,16 @@ def event_table(events: Iterable[Event]) -> Table:
 
 
 def event_pick_table(events: Iterable[Event]) -> Table:
-    columns = {**dict(list(PICK_COLUMNS.items())[:_EVENT_ID_PLACE]), "event_id": str, **PICK_COLUMNS}
-    rows = ((event.event_id, pick_row(pick)) for event in events for pick in event.picks)
-    return Table(columns, ((*row[:_EVENT_ID_PLACE], name, *row[_EVENT_ID_PLACE:]) for name, row in rows))
+    def rows() -> Iterator[Row]:
+        for event in events:
+            for row, fit in zip(map(pick_row, event.picks), event.fits or repeat(_NO_FIT), strict=False):
+                first, second, rest = row[:_EVENT_ID_PLACE], row[_EVENT_ID_PLACE:_FIT_PLACE], row[_FIT_PLACE:]
+                yield *first, event.event_id, *second, fit.residual, fit.distance, fit.azimuth, *rest
+
+    own = list(PICK_COLUMNS.items())
+    fit_columns = dict.fromkeys(("residual", "distance", "azimuth"), float)
+    columns = {**dict(own[:_EVENT_ID_PLACE]), "event_id": str, **dict(own[:_FIT_PLACE]), **fit_columns, **PICK_COLUMNS}
+    return Table(columns, rows())
 
 
 def iso_time(time: np.datetime64) -> str:
@@ -51,7 +62,8 @@ def iso_time(time: np.datetime64) -> str:
 
 def nanoseconds(time: np.datetime64) -> int:
     """Since 1970-01-01 UTC."""
-    return int(time.astype(NANOSECONDS).astype(np.int64))
+    value = time.item() if time.dtype == NANOSECONDS else None
+    return value if isinstance(value, int) else int(time.astype(NANOSECONDS).astype(np.int64))
 
 
 def valid_unicode(text: str) -> str:

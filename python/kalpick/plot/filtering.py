@@ -1,0 +1,64 @@
+"""Takes out of a picture the swell and the hiss that would hide its arrivals."""
+
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from kalpick._arrays import finite_runs
+from kalpick.records import Pick, Segment, Sensor
+
+Band = tuple[float, float]
+
+# The band reaches this many times below the picks' lower frequencies, and above their higher.
+_BELOW, _ABOVE = 3.0, 4.0
+# With no picks to go by, it begins at this share of the sampling rate.
+_USUAL_LOW = 0.01
+_HIGHEST = 0.4
+
+
+def band_for(picks: Sequence[Pick]) -> Band | None:
+    if not (frequencies := [pick.frequency for pick in picks if 0 < pick.frequency < math.inf]):
+        return None
+    low, high = np.quantile(frequencies, [0.25, 0.75]).tolist()
+    return float(f"{low / _BELOW:.1g}"), float(f"{high * _ABOVE:.1g}")
+
+
+class Filter:
+    """Causal, so that an onset is drawn where it is. Each sensor's state is carried from one segment to the next."""
+
+    def __init__(self, band: Band | None) -> None:
+        self._band = band
+        self._states: dict[tuple[Sensor, int], tuple[int, float, Any]] = {}
+        self._designs: dict[float, Any] = {}
+        self.words = ""
+        """What was done to the last segment."""
+
+    def applied(self, segments: Iterable[Segment]) -> Iterator[Segment]:
+        from scipy.signal import sosfilt
+
+        for segment in segments:
+            design, samples = self._design(segment.sampling_rate), np.full(segment.samples.shape, np.nan)
+            for row, values in enumerate(segment.samples):
+                for run in finite_runs(values):
+                    start = segment.time_of(run.start)
+                    due, level, state = self._states.get((segment.sensor, row), (start, 0.0, None))
+                    if state is None or abs(due - start) * segment.sampling_rate > 0.5e9:
+                        level, state = float(values[run.start]), np.zeros((len(design), 2))
+                    samples[row, run], state = sosfilt(design, values[run].astype(np.float64) - level, zi=state)
+                    self._states[segment.sensor, row] = segment.time_of(run.stop), level, state
+            yield replace(segment, samples=samples)
+
+    def _design(self, rate: float) -> Any:
+        from scipy.signal import butter
+
+        low, high = self._band or (_USUAL_LOW * rate, math.inf)
+        low, has_top = min(low, _HIGHEST * rate / 2), high < _HIGHEST * rate
+        if rate not in self._designs:
+            parts = [butter(4, low, "highpass", fs=rate, output="sos")]
+            self._designs[rate] = np.vstack(parts + ([butter(2, high, fs=rate, output="sos")] if has_top else []))
+        unit, hertz = next(one for one in (("MHz", 1e6), ("kHz", 1e3), ("Hz", 1.0)) if low >= one[1] or one[1] == 1)
+        self.words = f"{low / hertz:g} to {high / hertz:g} {unit}" if has_top else f"above {low / hertz:g} {unit}"
+        return self._designs[rate]

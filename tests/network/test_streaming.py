@@ -1,0 +1,95 @@
+"""The finders as a live network uses them."""
+
+import json
+from dataclasses import replace
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+import pytest
+from benchmarks.simulated_picks import VELOCITY, survey
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import kalpick
+from kalpick.io.writers.tables import nanoseconds
+from kalpick.network.detection import event_finder
+from kalpick.picking.settings import Settings
+from kalpick.records import Notices
+
+SURVEY = survey(7, events=14, interval=12, seed=3)
+KINDS = {
+    "located": {"stations": SURVEY.stations, "velocity": VELOCITY},
+    "window": {"coincidence_window": 4.0},
+    "learning": {},
+}
+each_kind = pytest.mark.parametrize("kind", KINDS)
+
+
+def finder_of(kind):
+    return event_finder(Settings.of(**KINDS[kind]), Notices())
+
+
+@cache
+def at_once(kind):
+    finder = finder_of(kind)
+    finder.push(SURVEY.picks)
+    finder.flush()
+    return finder.pop()
+
+
+@each_kind
+def test_a_stream_gives_the_events_of_detect(kind):
+    events, batch = at_once(kind), kalpick.detect(SURVEY.picks, **KINDS[kind])
+    assert len(events) >= 12
+    if kind == "located":
+        assert batch == events
+    assert len(SURVEY.matched(events).keys() ^ SURVEY.matched(batch).keys()) <= 1
+
+
+@each_kind
+@settings(max_examples=8)
+@given(seed=st.integers(0, 999), steps=st.integers(1, 40))
+def test_events_depend_on_neither_chunks_nor_order_nor_kills(kind, seed, steps):
+    random, finder, events = np.random.default_rng(seed), finder_of(kind), []
+    times = np.array([nanoseconds(pick.time) for pick in SURVEY.picks])
+    watermarks = np.sort(random.integers(times[0], times[-1], steps))
+    # Each pick comes at some step before the watermark passes it.
+    step_of = np.maximum(np.searchsorted(watermarks, times) - random.integers(0, 3, len(times)), 0)
+    for step, watermark in enumerate([*watermarks.tolist(), None]):
+        finder.push(SURVEY.picks[index] for index in random.permutation(np.flatnonzero(step_of == step)))
+        finder.flush() if watermark is None else finder.advance(watermark)
+        events += finder.pop()
+        if random.random() < 0.4:
+            state = json.dumps(finder.state(), allow_nan=False)
+            (finder := finder_of(kind)).restore(json.loads(state))
+    assert events == at_once(kind) and not finder.notices
+
+
+@each_kind
+def test_the_delay_is_as_stated_and_the_memory_does_not_grow(kind):
+    finder, sizes, longest = finder_of(kind), [], 0.0
+    length = SURVEY.picks[-1].time - SURVEY.picks[0].time + np.timedelta64(60, "s")
+    for repeat in range(3):
+        finder.push(replace(pick, time=pick.time + repeat * length) for pick in SURVEY.picks)
+        start = nanoseconds(SURVEY.picks[0].time + repeat * length)
+        for watermark in range(start, start + int(length / np.timedelta64(1, "ns")), 10**9):
+            longest = max(longest, finder.worst_delay)
+            finder.advance(watermark)
+            assert all((watermark - nanoseconds(event.time)) / 1e9 <= longest + 1 for event in finder.pop())
+        sizes.append(len(finder.state()["waiting"]))
+    assert max(sizes) == sizes[0] < 20 > len(getattr(finder, "_picks", ()))
+    finder.push(SURVEY.picks[:2])
+    assert finder.notices.count("late pick") == 2
+
+
+@pytest.mark.parametrize("kind", ["located", "learning"])
+def test_a_stored_state_of_version_1_carries_on(kind):
+    stored = json.loads((Path(__file__).parents[1] / f"fixtures/events-{kind}-1.json").read_text())
+    finder = event_finder(Settings.of(**stored["settings"]), Notices())
+    finder.restore(stored["state"])
+    finder.flush()
+    assert [event.event_id for event in finder.pop()] == stored["waiting_events"] != []
+    for wrong in ({"version": 2}, {"waiting": [[1]]}, {"spent": None}):
+        with pytest.raises(kalpick.InputError, match="state"):
+            event_finder(Settings.of(**stored["settings"]), Notices()).restore(stored["state"] | wrong)
