@@ -78,7 +78,7 @@ def test_the_installed_library(prefix, tmp_path):
 
 def check_exports(library):
     symbols = [line.split(maxsplit=2)[2] for line in run("nm", "-DC", "--defined-only", library).splitlines()]
-    recorded = re.findall(r"^C (\w+)", (ROOT / "tests/fixtures/public-surface.txt").read_text(), re.M)
+    recorded = re.findall(r"^C (\w+)", (ROOT / "tests/fixtures/public-surface/0.1.txt").read_text(), re.M)
     assert sorted(symbol for symbol in symbols if symbol.startswith("kalpick_")) == sorted(recorded)
     assert [
         symbol
