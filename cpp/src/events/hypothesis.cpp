@@ -21,6 +21,8 @@ constexpr double least_membership = 0.5;
 constexpr double worth_narrowing = -6;
 // Sources cluster: the next is as likely within about this many station spacings of a recent one as anywhere else.
 constexpr double cluster_spacings = 0.1;
+// Of those elsewhere, this share lie at about the depth of a recent one.
+constexpr double same_depth = 0.7;
 // Even where none has been found, there is taken to be an event for so many stray picks.
 constexpr double strays_for_each_event = 20;
 // An event is sought further out while fewer than so many of the outer stations give it one pick.
@@ -135,15 +137,18 @@ double Matcher::intensity(const Fit& fit) const {
             2 * std::max(fit.covariance[axis][axis], 0.0) + square(cluster_spacings * network_.spacing);
         widths[axis] = std::min(std::sqrt(2 * pi * spread), sides[axis]);
     }
-    double anywhere = window_.total_rate / strays_for_each_event, here = 0;
+
+    double anywhere = window_.total_rate / strays_for_each_event, in_layer = 0, here = 0;
     for (const auto& [place, rate] : window_.recent) {
         const Place offset = place - fit.place;
-        const double apart =
-            square(offset[0] / widths[0]) + square(offset[1] / widths[1]) + square(offset[2] / widths[2]);
-        anywhere += rate;
+        const double below = square(offset[down] / widths[down]);
+        const double apart = square(offset[0] / widths[0]) + square(offset[1] / widths[1]) + below;
+        anywhere += (1 - same_depth) * rate;
+        if (below < 4) in_layer += same_depth * rate * std::exp(-pi * below);
         if (apart < 4) here += rate * std::exp(-pi * apart);
     }
-    return anywhere / (sides[0] * sides[1] * sides[2]) + here / (widths[0] * widths[1] * widths[2]);
+    return (anywhere / sides[down] + in_layer / widths[down]) / (sides[0] * sides[1]) +
+           here / (widths[0] * widths[1] * widths[down]);
 }
 
 Hypothesis Matcher::narrow(const Guess& guess, const Candidate& seed) {

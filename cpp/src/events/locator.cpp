@@ -167,7 +167,8 @@ void free_by_symmetry(const Network& network, const Fit& fit, const std::vector<
         // A surface network has no mirror of its own, so a rival there only widens the errors.
         if (!is_line && std::abs(dot(shift, network.shape.axes[2])) < 0.9 * length(shift)) continue;
         for (std::size_t axis = 0; axis < 3; ++axis) {
-            if (std::abs(shift[axis]) > 0.2 * length(shift)) event.fixed[axis] = false;
+            if (std::abs(is_line ? shift[axis] / length(shift) : network.shape.axes[2][axis]) > 0.2)
+                event.fixed[axis] = false;
         }
     }
     if (is_line) event.axis_distance = length(network.shape.off_axis(fit.place));
@@ -225,8 +226,9 @@ Event locate(const Network& network, std::vector<Arrival> arrivals, const std::v
     }
 
     Event event;
-    event.fixed = {true, true, !may_be_in_plane(network, fit, observations)};
+    event.fixed = {true, true, true};
     free_by_symmetry(network, fit, rivals, event);
+    if (may_be_in_plane(network, fit, observations)) event.fixed[down] = false;
     event.at_edge = is_at_edge(network, fit.place);
     Place spread = spread_about(fit.place, profile, profile.size() > 2);
     if (rivals.size() > 1) {

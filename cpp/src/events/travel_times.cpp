@@ -67,6 +67,7 @@ TravelTimes::TravelTimes(const std::vector<VelocityRow>& model, const std::vecto
     const double top = volume.low[down], height = std::max(volume.size()[down], 1e-3 * farthest);
     for (std::size_t k = 0; k < distance_count; ++k)
         distances_.push_back(farthest * square(static_cast<double>(k) / (distance_count - 1)));
+    for (std::size_t k = 1; k < distance_count; ++k) per_widths_.push_back(1 / (distances_[k] - distances_[k - 1]));
     for (std::size_t k = 0; k < depth_count; ++k)
         depths_.push_back(top + height * std::pow(static_cast<double>(k) / (depth_count - 1), 1.4));
     const std::vector<VelocityRow> rows = thinned(model);
@@ -114,7 +115,9 @@ void TravelTimes::tabulate(const std::vector<VelocityRow>& model) {
 }
 
 TravelTimes::Source TravelTimes::source(const Place& place) const {
-    return {place, is_uniform() ? Between{} : find(depths_, place[down])};
+    if (is_uniform()) return {place, {}};
+    const Between depth = find(depths_, place[down]);
+    return {place, depth, 1 / (depths_[depth.index + 1] - depths_[depth.index])};
 }
 
 std::array<Ray, 2> TravelTimes::rays(const Source& source, std::size_t station) const {
@@ -125,12 +128,12 @@ std::array<Ray, 2> TravelTimes::rays(const Source& source, std::size_t station) 
         return {{{uniform_[0] * path, uniform_[0] * outwards}, {uniform_[1] * path, uniform_[1] * outwards}}};
 
     const double distance = horizontal(offset);
-    const double position = std::sqrt(distance / distances_.back()) * (distance_count - 1);
+    const double position = std::sqrt(distance * per_widths_[0]);
     const auto column = static_cast<std::size_t>(std::min<double>(position, distance_count - 2));
-    const double per_width = 1 / (distances_[column + 1] - distances_[column]);
+    const double per_width = per_widths_[column];
     const double across = std::min((distance - distances_[column]) * per_width, 1.0);
     const auto [row, lower] = source.depth;
-    const double per_height = 1 / (depths_[row + 1] - depths_[row]), per_distance = 1 / std::max(distance, 1e-30);
+    const double per_height = source.per_height, per_distance = 1 / std::max(distance, 1e-30);
     const auto [level, deeper] = station_levels_[station];
     const auto* cell = &slownesses_[(level * depths_.size() + row) * distance_count + column];
 

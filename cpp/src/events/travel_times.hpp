@@ -25,6 +25,7 @@ public:
     struct Source {
         Place place;
         Between depth;
+        double per_height = 0;  ///< Of the table's row.
     };
 
     TravelTimes(const std::vector<VelocityRow>& model, const std::vector<Place>& stations, const Box& volume);
@@ -40,6 +41,8 @@ private:
     std::vector<Place> stations_;
     std::array<double, 2> uniform_;
     std::vector<double> distances_, depths_, levels_;  ///< The table's axes; levels are depths of stations.
+    std::vector<double> per_widths_;
+
     std::vector<Between> station_levels_;
     std::vector<std::array<float, 2>> slownesses_;
 };
