@@ -105,7 +105,18 @@ def slid(picks, seed=0):
     ]
 
 
-def swarm(count=10, aperture=40e3, events=1500, *, interval=0.6, model_error=0.02, clustered=0.7, strays=0.1, depths=(0.2, 1.2), seed=0):
+def swarm(
+    count=10,
+    aperture=40e3,
+    events=1500,
+    *,
+    interval=0.6,
+    model_error=0.02,
+    clustered=0.7,
+    strays=0.1,
+    depths=(0.2, 1.2),
+    seed=0,
+):
     """Harder than `survey`: most events are too small to find, yet leave picks, and the larger ones leave codas.
 
     Sizes follow Gutenberg and Richter, a share of the sources lie in clusters, stations differ in noise and in delay,
@@ -113,7 +124,11 @@ def swarm(count=10, aperture=40e3, events=1500, *, interval=0.6, model_error=0.0
     """
     random, crossing = np.random.default_rng(seed), aperture / VELOCITY[0]
     places, spacing = surface(count, aperture, random), aperture / np.sqrt(count)
-    anywhere = random.uniform([-0.6, -0.6, depths[0]], [0.6, 0.6, depths[1]], (events, 3)) * [aperture, aperture, spacing]
+    anywhere = random.uniform([-0.6, -0.6, depths[0]], [0.6, 0.6, depths[1]], (events, 3)) * [
+        aperture,
+        aperture,
+        spacing,
+    ]
     clusters = anywhere[random.integers(4, size=events)] + random.normal(0, 0.1 * spacing, (events, 3))
     sources = np.where(random.random((events, 1)) < clustered, clusters, anywhere)
     duration = events * interval * crossing

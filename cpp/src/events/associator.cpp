@@ -147,7 +147,11 @@ struct Associator::Parts {
             final_events.back().score = 1 / (1 + std::exp(-hypothesis.log_odds));
             kept.recent.push_back({final_events.back().place, final_events.back().score});
         }
-        if (kept.recent.size() > most_recent) kept.recent.erase(kept.recent.begin(), kept.recent.end() - most_recent);
+        // Those that are kept stand for those that go.
+        for (; kept.recent.size() > most_recent; kept.recent.erase(kept.recent.begin())) {
+            const double share = kept.recent.front().weight / (kept.recent.size() - 1);
+            for (auto& source : kept.recent) source.weight += share;
+        }
         std::sort(final_events.begin() + before, final_events.end(), [](const Event& a, const Event& b) {
             return order_of(a.arrivals.front().pick) < order_of(b.arrivals.front().pick);
         });
@@ -212,7 +216,7 @@ void Associator::restore(const AssociatorState& state) {
     check_range("the state's exposure", state.exposure, 0, 1e12, "s");
     for (const auto& own : state.background) check_range("the state's scores", own.scores, 0, 1e18);
     for (const auto& source : state.recent) {
-        check_range("the state's weight", source.weight, 0, 1);
+        check_range("the state's weight", source.weight, 0, 1e18);
         for (const double metres : source.place) check_range("the state's coordinate", metres, -1e9, 1e9, "m");
     }
     for (const Waiting& one : state.waiting) {

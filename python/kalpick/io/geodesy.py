@@ -41,6 +41,10 @@ class TangentPlane:
         offset = _earth_centred(latitude, longitude) - self._centre
         return float(offset @ self._east), float(offset @ self._north)
 
+    def distance(self, latitude: float, longitude: float) -> float:
+        """From the centre, straight through the earth."""
+        return math.dist(_earth_centred(latitude, longitude), self._centre)
+
     def to_degrees(self, x: float, y: float) -> tuple[float, float]:
         # Straight down from the plane to the ellipsoid, which stretching along the axis makes a sphere.
         point = self._centre + x * self._east + y * self._north

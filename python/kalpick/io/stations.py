@@ -37,6 +37,7 @@ _COORDINATES = {
 }
 # No station is this many kilometres high, and few networks lie wholly within as many metres of sea level.
 _HIGHEST_KILOMETRES = 9.0
+_NEAR = 200e3
 
 
 class Site(NamedTuple):
@@ -78,11 +79,15 @@ class Stations:
         general = exact or [site for site in own if site.location is None]
         return general or (own if len({site[3:6] for site in own}) == 1 else [])
 
-    def places(self, sites: Sequence[Site]) -> tuple[Floats, TangentPlane | None]:
+    def places(self, sites: Sequence[Site], plane: TangentPlane | None = None) -> tuple[Floats, TangentPlane | None]:
         """A row of metres east, north and down for each; and for geographic sites, the plane that those lie in."""
         if not self.geographic or not sites:
             return np.array([site[3:6] for site in sites]).reshape(-1, 3), None
-        plane = TangentPlane((site.north, site.east) for site in sites)
+        if plane is None:
+            # The middle of the whole file, so that x and y do not shift with the data, unless that is far from these.
+            plane = TangentPlane(sorted({(site.north, site.east) for site in self.sites}))
+            if max(plane.distance(site.north, site.east) for site in sites) > _NEAR:
+                plane = TangentPlane(sorted({(site.north, site.east) for site in sites}))
         return np.array([(*plane.to_metres(site.north, site.east), site.depth) for site in sites]), plane
 
 

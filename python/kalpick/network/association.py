@@ -81,17 +81,16 @@ class Association(Finder):
 
     def _restore(self, state: Mapping[str, Any]) -> None:
         picks, first = [pick_of(row) for row in state["waiting"]], self._next_tag
-        own = state if state["kind"] == "association" else {}
-        marks = np.array([state["spent"], own.get("coda_rates", [0.0] * len(picks))], np.float64).T
-        known = [own.get("background", {}).get(name, (0.0, NEVER) * 2) for name in self._names()]
+        marks = np.array([state["spent"], state["coda_rates"]], np.float64).T
+        known = [state["background"].get(name, (0.0, NEVER) * 2) for name in self._names()]
         background = [(float(row[at]), int(row[at + 1])) for row in known for at in (0, 2)]
         wholes, numbers = self._held(picks)
         self._core.restore(
             self.watermark,
-            own.get("decided_until", NEVER),
-            own.get("exposure", 0.0),
+            state["decided_until"],
+            state["exposure"],
             background,
-            np.array(own.get("recent", []), np.float64).reshape(-1, 4),
+            np.array(state["recent"], np.float64).reshape(-1, 4),
             wholes,
             numbers,
             marks[wholes[:, 3] - first],

@@ -21,6 +21,7 @@ from kalpick.network.association import Association
 from kalpick.network.coincidence import Coincidence
 from kalpick.network.events import Events
 from kalpick.network.finder import Finder
+from kalpick.network.growing import GrowingAssociation
 from kalpick.network.locator import Geometry, Locator
 from kalpick.network.review import Review
 from kalpick.picking.batch import pick_recordings, warn_of_failures
@@ -92,10 +93,10 @@ def picking_settings(settings: Settings, sensors: int | None = None) -> Settings
 
 
 def event_finder(settings: Settings, notices: Notices, stations: Iterable[str] | None = None) -> Finder:
-    """For a live network. `stations` are the NET.STA.LOC that will have data, if that is known."""
+    """For a live network. With no coordinates and under four stations, it needs their NET.STA.LOC."""
     if settings.stations is None and settings.velocity is None:
         return Coincidence(settings, notices, None if stations is None else len(set(map(votes.station_of, stations))))
-    return Association(Locator(Geometry(settings, notices), settings, notices, stations), notices)
+    return GrowingAssociation(Geometry(settings, notices), settings, notices)
 
 
 def with_phases(event: Event, phases: str) -> Event:

@@ -30,7 +30,8 @@ class Finder(ABC):
 
     def push(self, picks: Iterable[Pick]) -> None:
         """In any order. One from before the watermark is dropped, with a notice."""
-        picks = list(picks)
+        if not (picks := list(picks)):
+            return
         late = np.array([pick.time for pick in picks], NANOSECONDS).view(np.int64) < max(self.watermark, NEVER + 1)
         for index in np.flatnonzero(late):
             self.notices.add("late pick", picks[index].station, "picks came too late to join an event")
@@ -77,7 +78,7 @@ class Finder(ABC):
     def _advance(self) -> None: ...
     @abstractmethod
     def _state(self) -> dict[str, Any]:
-        """`waiting` must hold the picks that are undecided, so that either kind of finder can take the other's."""
+        """Its `waiting` picks, and which are `spent`, are all that another kind of finder takes from it."""
 
     @abstractmethod
     def _restore(self, state: Mapping[str, Any]) -> None: ...

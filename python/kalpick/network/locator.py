@@ -61,26 +61,30 @@ class Locator:
     """Numbers the stations. Sensors of one station that stand in one place share a number."""
 
     def __init__(
-        self, geometry: Geometry, settings: Settings, notices: Notices, stations: Iterable[str] | None = None
+        self,
+        geometry: Geometry,
+        settings: Settings,
+        notices: Notices,
+        stations: Iterable[str] | None = None,
+        whole: "Locator | None" = None,
     ) -> None:
-        """`stations` are the NET.STA.LOC that have data; by default all in the file."""
+        """`stations` are the NET.STA.LOC that have data; by default all in the file. They may be part of a `whole`."""
         self.stations, self._notices = geometry.stations, notices
         self._choices: dict[str, list[tuple[Site, int]]] = {}
         names = None if stations is None else sorted(set(stations))
         wanted = self.stations.sites if names is None else [one for name in names for one in self._sites_of(name)]
         self.sites = sorted({_key(site): site for site in wanted}.values(), key=_key)
         self._numbers = {_key(site): number for number, site in enumerate(self.sites)}
-        self.places, self.plane = self.stations.places(self.sites)
+        self.places, self.plane = self.stations.places(self.sites, whole.plane if whole else None)
         self._check(names or [])
         limits = (settings.search_margin, *(settings.depth_range or (None, None)), settings.max_residual)
-        self.min_stations = settings.min_stations or min(USUAL_MIN_STATIONS, len(self.sites))
-        self._arguments = (
+        min_stations = settings.min_stations or min(USUAL_MIN_STATIONS, len((whole or self).sites))
+        self.core = _core.events.Associator(
             self.places,
             geometry.velocity,
             [math.nan if limit is None else limit for limit in (*limits, settings.min_event_score)],
-            min(self.min_stations, 10**6),
+            min(min_stations, 10**6),
         )
-        self.core = _core.events.Associator(*self._arguments)
 
     def _sites_of(self, station: str) -> list[Site]:
         if not (sites := self.stations.sites_of(station)):
@@ -98,7 +102,7 @@ class Locator:
                 f"{file}: locating needs stations with data at two places or more. It has {have or 'none'}{want}. "
                 "Check the names, or leave out --stations."
             )
-        if self.plane is not None and (reach := np.hypot(*self.places[:, :2].T).max()) > _FURTHEST:
+        if self.plane and (reach := max(self.plane.distance(one.north, one.east) for one in self.sites)) > _FURTHEST:
             raise InputError(
                 f"{file}: a station lies {reach / 1e3:,.0f} km from the middle, too far for a flat earth. "
                 "Check its coordinates, or leave it out."
