@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from kalpick import _core
 from kalpick._arrays import Floats
+from kalpick.io.geodesy import TangentPlane
 from kalpick.io.stations import Site, read_stations
 from kalpick.io.velocity import read_velocity
 from kalpick.io.writers.tables import NANOSECONDS, nanoseconds
@@ -75,6 +76,7 @@ class Locator:
         wanted = self.stations.sites if names is None else [one for name in names for one in self._sites_of(name)]
         self.sites = sorted({_key(site): site for site in wanted}.values(), key=_key)
         self._numbers = {_key(site): number for number, site in enumerate(self.sites)}
+        self.plane: TangentPlane | None
         self.places, self.plane = self.stations.places(self.sites, whole.plane if whole else None)
         self._check(names or [])
         limits = (settings.search_margin, *(settings.depth_range or (None, None)), settings.max_residual)
