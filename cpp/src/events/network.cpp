@@ -66,6 +66,9 @@ Network::Network(const NetworkSettings& given)
     spacing = std::max(distances[distances.size() / 2], aperture / 100);
     neighbour_time = 0.5 * spacing / velocity_at(settings.velocity, Phase::p, shape.centre[down] + spacing / 2, true);
 
+    longest_own_path =
+        1.2 * aperture / velocity_at(settings.velocity, Phase::s, shape.centre[down] + spacing / 2, true);
+
     longest_event = 0;
     for (int node = 0; node < 27; ++node) {
         Place place = volume.low;

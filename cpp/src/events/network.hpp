@@ -22,9 +22,10 @@ struct Network {
 
     /// Of a predicted time, if the model is wrong by that share.
     [[nodiscard]] double model_variance(double travel_time, double share = usual_model_error) const {
-        const double usual = std::isnan(settings.max_residual)
-                                 ? square(usual_model_error) * (square(travel_time) + square(neighbour_time))
-                                 : square(settings.max_residual / gate);
+        const double usual =
+            std::isnan(settings.max_residual)
+                ? square(usual_model_error) * (square(std::min(travel_time, longest_own_path)) + square(neighbour_time))
+                : square(settings.max_residual / gate);
         return usual * square(share / usual_model_error);
     }
     /// The sides of a box which, filled evenly, is as likely to have a source here as the whole volume is.
@@ -39,7 +40,9 @@ struct Network {
     TravelTimes times;
     double spacing;         ///< The usual distance to a station's few nearest.
     double neighbour_time;  ///< Half what P takes to go that far.
-    double longest_event;   ///< Seconds from a first P to a last S.
+    /// Rays to one network from further than this many seconds share most of their path, and so of their error.
+    double longest_own_path;
+    double longest_event;  ///< Seconds from a first P to a last S.
 };
 
 }  // namespace kalpick::events
