@@ -24,8 +24,8 @@ constexpr double rivals_blocks = 1.6, window_blocks = 2.2;
 // The rate of chance picks is remembered for so many blocks, and a station that gives none counts as dead after so
 // many.
 constexpr double memory_blocks = 30, live_blocks = 200;
-// Even a station with no stray pick so far is taken to have had this much of one.
-constexpr double least_strays = 0.05;
+// Even a station with no stray pick so far is taken to have had this much of one, and at most so many more.
+constexpr double least_strays = 0.05, most_unseen = 1;
 // Stray picks come in bursts, so this share of their rate is taken from the window alone.
 constexpr double burst_share = 0.2;
 constexpr std::size_t most_recent = 64;
@@ -100,16 +100,25 @@ struct Associator::Parts {
         std::stable_sort(held.begin(), held.end(),
                          [](Waiting* a, Waiting* b) { return a->pick.station < b->pick.station; });
         const std::size_t slots = kept.background.size();
-        std::vector<double> scores(slots);
+        std::vector<double> scores(slots), best(slots);
         window.starts.assign(slots / 2 + 1, 0);
         for (const Waiting* one : held) {
             scores[slot_of(one->pick)] += score_of(one->pick);
+            best[slot_of(one->pick)] = std::max(best[slot_of(one->pick)], score_of(one->pick));
             ++window.starts[one->pick.station + 1];
         }
         window.length = 1e-9 * span;
+        // While the counts are small, a station is taken to be somewhat like the others. Its best pick may be an
+        // event's.
+        double strays = 0, with_picks = 1;
+        for (std::size_t slot = 0; slot < slots; ++slot) {
+            if (scores[slot] == 0) continue;
+            strays += kept.background[slot].scores + scores[slot] - best[slot];
+            ++with_picks;
+        }
+        const double unseen = least_strays + std::min(strays / with_picks, most_unseen);
         const auto rate = [&](std::size_t slot, double here) {
-            const double lately =
-                (kept.background[slot].scores + here + least_strays) / (kept.exposure + window.length);
+            const double lately = (kept.background[slot].scores + here + unseen) / (kept.exposure + window.length);
             return (1 - burst_share) * lately + burst_share * here / window.length;
         };
         window.live.resize(slots);
