@@ -14,9 +14,12 @@ import kalpick
 from kalpick import _core
 from kalpick.reference import _events
 
-RANDOM = np.random.default_rng(1)
 WELL = np.column_stack([np.zeros(12), np.zeros(12), 1000 + 30 * np.arange(12)])
 PLATE = 0.1 * np.array([[0, 0, 0], [1, 0, 0], [0, 1, 0], [1, 1, 0], [0.5, 0, 0], [0.5, 1, 0]])
+
+
+def uniform(low, high, shape):
+    return np.random.default_rng(shape).uniform(low, high, shape)
 
 
 def misses(simulated, events, name, axis):
@@ -49,8 +52,8 @@ def test_the_search_kernel_agrees_with_its_reference(instruction_set):
     "layout",
     [
         {"aperture": 20e3},
-        {"aperture": 200e3, "count": 20, "sources": RANDOM.uniform([-1e5, -1e5, 2e3], [1e5, 1e5, 3e4], (150, 3))},
-        {"aperture": 0.1, "places": RANDOM.uniform(0, 0.1, (8, 3)), "sources": RANDOM.uniform(0, 0.1, (150, 3))},
+        {"aperture": 200e3, "count": 20, "sources": uniform([-1e5, -1e5, 2e3], [1e5, 1e5, 3e4], (150, 3))},
+        {"aperture": 0.1, "places": uniform(0, 0.1, (8, 3)), "sources": uniform(0, 0.1, (150, 3))},
     ],
     ids=["local", "regional", "specimen"],
 )
@@ -66,7 +69,7 @@ def test_errors_cover_the_truth_about_as_often_as_they_claim(layout):
 
 
 def test_round_a_well_it_gives_the_depth_and_the_distance_but_no_azimuth():
-    simulated = survey(places=WELL, aperture=330, sources=RANDOM.uniform([100, -400, 1000], [400, 400, 1400], (30, 3)))
+    simulated = survey(places=WELL, aperture=330, sources=uniform([100, -400, 1000], [400, 400, 1400], (30, 3)))
     events = simulated.detect()
     found = simulated.matched(events)
     assert (
@@ -79,14 +82,17 @@ def test_round_a_well_it_gives_the_depth_and_the_distance_but_no_azimuth():
 
 def test_two_wells_cannot_tell_one_side_from_the_other():
     places = np.vstack([WELL[::2], WELL[::2] + np.array([400, 0, 0])])
-    simulated = survey(places=places, aperture=400, sources=RANDOM.uniform([0, 150, 1000], [400, 400, 1300], (20, 3)))
+    simulated = survey(places=places, aperture=400, sources=uniform([0, 150, 1000], [400, 400, 1300], (20, 3)))
     events = simulated.detect()
-    assert np.isnan(column(simulated, events, "y")).all() and np.abs(misses(simulated, events, "x", 0)).max() < 10
+    assert (
+        np.isnan(column(simulated, events, "y")).all()
+        and np.quantile(np.abs(misses(simulated, events, "x", 0)), 0.9) < 3
+    )
 
 
 @pytest.mark.parametrize("phases", ["PS", "P"])
 def test_on_a_plate_it_gives_x_and_y_but_no_depth(phases):
-    sources = np.vstack([[0.05, 0.05, 0], RANDOM.uniform(0, [0.1, 0.1, 0], (39, 3))])
+    sources = np.vstack([[0.05, 0.05, 0], uniform(0, [0.1, 0.1, 0], (39, 3))])
     simulated = survey(places=PLATE, aperture=0.1, sources=sources, interval=100, seen=1, strays=0.1)
     events = simulated.detect([pick for pick in simulated.picks if pick.phase in phases])
     assert len(simulated.matched(events)) >= 39 and np.isnan(column(simulated, events, "depth")).mean() >= 0.9
@@ -163,7 +169,7 @@ def test_a_source_beyond_the_search_has_no_place_until_that_is_widened():
 
 def test_a_layered_model_places_a_source_under_a_step(tmp_path):
     (tmp_path / "model.csv").write_text("depth_m,vp,vs\n2000,3000,1700\n2000,5500,3200\n")
-    places, picks = RANDOM.uniform(-8e3, 8e3, (10, 2)), []
+    places, picks = uniform(-8e3, 8e3, (10, 2)), []
     for number, distance in enumerate(np.hypot(*(places - [500, 700]).T)):
         # Fermat's principle: the ray crosses the step wherever is quickest.
         crossing = np.linspace(0, distance, 5000)

@@ -11,6 +11,8 @@ namespace {
 
 // A small network is searched this many apertures round, and a large one through the crust or half its aperture.
 constexpr double most_apertures = 3, crust = 40e3;
+// In any case the search goes this many apertures down.
+constexpr double deepest = 0.75;
 // A network that is this tall for its width is in a well, a mine or a specimen, and may have sources above it.
 constexpr double tall = 0.25;
 
@@ -41,7 +43,8 @@ Box volume_of(const NetworkSettings& settings, double aperture) {
     const Box stations = Box::round(settings.stations);
     const double reach = std::min(most_apertures * aperture, std::max(crust, aperture / 2));
     const double margin = given_or(settings.search_margin, reach);
-    Box volume{stations.low - Place{margin, margin, 0}, stations.high + Place{margin, margin, reach}};
+    Box volume{stations.low - Place{margin, margin, 0},
+               stations.high + Place{margin, margin, std::max(reach, deepest * aperture)}};
     double &top = volume.low[down], &bottom = volume.high[down];
     if (stations.size()[down] > tall * horizontal(stations.size()))
         top = top >= 0 ? std::max(top - reach, 0.0) : top - reach;
