@@ -94,6 +94,7 @@ struct Associator::Parts {
     }
 
     void fill_window(std::int64_t start) {
+        ++window.number;
         held.clear();
         for (auto one = waiting.begin(); one != waiting.end() && one->second.pick.time < start + span; ++one)
             held.push_back(&one->second);

@@ -1,5 +1,7 @@
 #include "events/grid.hpp"
 
+#include <utility>
+
 #include "events/fit.hpp"
 
 namespace kalpick::events {
@@ -9,20 +11,39 @@ namespace {
 // many station spacings.
 constexpr double cell_share = 0.5, core_spacings = 0.5;
 
-void divide(const Box& box, const Place& station, double core, std::vector<Box>& cells) {
+// Odds here are for one event to each stray pick, which is generous, so a recent source's rate counts this many times.
+constexpr double recent_boost = 10;
+
+}  // namespace
+
+void Grid::divide(const Box& box, double core, std::vector<Box>& cells) {
     const Place size = box.size();
-    const std::size_t axis = std::max_element(size.begin(), size.end()) - size.begin();
-    if (size[axis] <= cell_share * std::max(length(box.middle() - station), core)) {
+    const std::size_t axis = std::max_element(size.begin(), size.end()) - size.begin(), own = tree_.size();
+    const bool is_cell = size[axis] <= cell_share * std::max(length(box.middle() - station_), core);
+    tree_.push_back(
+        {is_cell, static_cast<std::uint8_t>(axis), static_cast<std::uint32_t>(cells.size()), box.middle()[axis]});
+    if (is_cell) {
         cells.push_back(box);
         return;
     }
     Box first = box, second = box;
     first.high[axis] = second.low[axis] = box.middle()[axis];
-    divide(first, station, core, cells);
-    divide(second, station, core, cells);
+    divide(first, core, cells);
+    tree_[own].index = static_cast<std::uint32_t>(tree_.size());
+    divide(second, core, cells);
 }
 
-}  // namespace
+void Grid::expect(const Window& window) {
+    if (std::exchange(expected_for_, window.number) == window.number) return;
+    expected_ = priors_;
+    for (const auto& [place, rate] : window.recent) {
+        const Branch* branch = tree_.data();
+        while (!branch->is_cell) branch = place[branch->axis] < branch->middle ? branch + 1 : &tree_[branch->index];
+        float& prior = expected_[branch->index];
+        prior = static_cast<float>(
+            std::log(std::exp(static_cast<double>(prior)) + recent_boost * rate / window.total_rate));
+    }
+}
 
 Grid::Grid(const Network& network, std::size_t station)
     : neighbours_(network.nearest(station, grid_neighbours)),
@@ -30,7 +51,7 @@ Grid::Grid(const Network& network, std::size_t station)
       unit_(network.neighbour_time),
       lags_(2 * neighbours_.size()) {
     std::vector<Box> cells;
-    divide(network.volume, station_, core_spacings * network.spacing, cells);
+    divide(network.volume, core_spacings * network.spacing, cells);
     const std::size_t nodes =
         (cells.size() + kernels::node_multiple - 1) / kernels::node_multiple * kernels::node_multiple;
     cells.resize(nodes, cells.back());
@@ -70,7 +91,7 @@ Grid::Grid(const Network& network, std::size_t station)
     }
 }
 
-Guess Grid::search(const Window& window, std::size_t seed, std::size_t fewest_stations, Scratch& scratch) const {
+Guess Grid::search(const Window& window, std::size_t seed, std::size_t fewest_stations, Scratch& scratch) {
     const Candidate& own = window.picks[seed];
     const std::size_t seed_phase = index_of(own.phase), nodes = priors_.size();
     const double log_unit = std::log(unit_);
@@ -99,7 +120,8 @@ Guess Grid::search(const Window& window, std::size_t seed, std::size_t fewest_st
     if (stations < fewest_stations || rows.size() < fewest_stations) return {-HUGE_VAL, station_, 0};
 
     const auto variance = static_cast<float>(2 * pick_variance(own.variance, 0) / square(unit_));
-    sums = priors_;
+    expect(window);
+    sums = expected_;
     kernels.stack(rows.data(), p_rows, times(0, seed_phase), variances_[2 * seed_phase].data(), variance, nodes,
                   sums.data());
     kernels.stack(rows.data() + p_rows, rows.size() - p_rows, times(0, seed_phase),

@@ -3,6 +3,7 @@
 
 #include <array>
 #include <cstddef>
+#include <cstdint>
 #include <vector>
 
 #include "events/network.hpp"
@@ -33,14 +34,24 @@ public:
     Grid(const Network& network, std::size_t station);
 
     /// The best cell. Its odds are none if too few stations have picks within reach.
-    [[nodiscard]] Guess search(const Window& window, std::size_t seed, std::size_t fewest_stations,
-                               Scratch& scratch) const;
+    [[nodiscard]] Guess search(const Window& window, std::size_t seed, std::size_t fewest_stations, Scratch& scratch);
 
 private:
     struct Range {
         float least = HUGE_VALF, most = -HUGE_VALF;
     };
 
+    /// A box that is a cell, or is halved. Its first half follows it in the tree.
+    struct Branch {
+        bool is_cell;
+        std::uint8_t axis;
+        std::uint32_t index;  ///< Of the cell, or of the second half.
+        double middle;
+    };
+
+    void divide(const Box& box, double core, std::vector<Box>& cells);
+    /// Adds the window's recent sources to the priors.
+    void expect(const Window& window);
     [[nodiscard]] const float* times(std::size_t neighbour, std::size_t phase) const {
         return &times_[(2 * neighbour + phase) * priors_.size()];
     }
@@ -49,7 +60,9 @@ private:
     std::vector<std::array<float, 3>> offsets_;  ///< Of each cell from the station.
     Place station_;
     double unit_;  ///< Times are held in this many seconds, so that floats serve every scale.
-    std::vector<float> priors_, times_;
+    std::vector<Branch> tree_;
+    std::vector<float> priors_, expected_, times_;
+    std::uint64_t expected_for_ = 0;
     std::array<std::vector<float>, 4> variances_;  ///< For each phase of the seed, and each of a neighbour.
     std::vector<std::array<Range, 2>> lags_;       ///< Of each neighbour's phases, for each phase of the seed.
 };

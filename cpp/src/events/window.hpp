@@ -4,7 +4,7 @@
 #include <algorithm>
 #include <cmath>
 #include <cstddef>
-#include <utility>
+#include <cstdint>
 #include <vector>
 
 #include "kalpick/associator.hpp"
@@ -43,6 +43,7 @@ struct Window {
     double length = 0;                ///< Seconds.
     double total_rate = 0;            ///< Of chance picks, over the network.
     std::vector<AssociatorState::Source> recent;  ///< Sources, each weighted by one over the time that they span.
+    std::uint64_t number = 0;                     ///< How many times it has been filled.
     double widest_pick = 0;                       ///< The greatest uncertainty.
 };
 
