@@ -201,3 +201,10 @@ def test_what_is_wrong_with_the_network_is_said():
     with pytest.raises(kalpick.SettingError, match="--stations"):
         kalpick.detect(simulated.picks, velocity=VELOCITY)
     assert simulated.detect([]) == []
+
+
+def test_a_large_network_finds_sources_near_and_far():
+    sources = [[1e3, 2e3, 1e3], [-35e3, 5e3, 10e3], [0, 0, 35e3], [30e3, 30e3, 3e3]]
+    simulated = survey(200, sources=sources, interval=30, seen=0.5)
+    events = simulated.detect()
+    assert len(events) == len(simulated.matched(events)) == 4 and min(event.stations for event in events) > 120

@@ -13,6 +13,9 @@ constexpr double cell_share = 0.5, core_spacings = 0.5;
 
 // Odds here are for one event to each stray pick, which is generous, so a recent source's rate counts this many times.
 constexpr double recent_boost = 10;
+// At most so many stations search the whole volume. The rest search this many times as far as their neighbours lie.
+constexpr std::size_t far_lookers = 32;
+constexpr double near_radii = 2;
 
 }  // namespace
 
@@ -37,6 +40,7 @@ void Grid::expect(const Window& window) {
     if (std::exchange(expected_for_, window.number) == window.number) return;
     expected_ = priors_;
     for (const auto& [place, rate] : window.recent) {
+        if (searched_.nearest(place) != place) continue;
         const Branch* branch = tree_.data();
         while (!branch->is_cell) branch = place[branch->axis] < branch->middle ? branch + 1 : &tree_[branch->index];
         float& prior = expected_[branch->index];
@@ -51,7 +55,15 @@ Grid::Grid(const Network& network, std::size_t station)
       unit_(network.neighbour_time),
       lags_(2 * neighbours_.size()) {
     std::vector<Box> cells;
-    divide(network.volume, core_spacings * network.spacing, cells);
+    // A far source is seen by many stations, so in a large network only some need look far.
+    searched_ = network.volume;
+    if (station % (1 + network.settings.stations.size() / far_lookers) != 0) {
+        const double reach =
+            near_radii * std::max(length(network.settings.stations[neighbours_.back()] - station_), network.spacing);
+        const Place middle = searched_.nearest(station_), corner{reach, reach, reach};
+        searched_ = {searched_.nearest(middle - corner), searched_.nearest(middle + corner)};
+    }
+    divide(searched_, core_spacings * network.spacing, cells);
     const std::size_t nodes =
         (cells.size() + kernels::node_multiple - 1) / kernels::node_multiple * kernels::node_multiple;
     cells.resize(nodes, cells.back());

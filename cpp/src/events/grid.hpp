@@ -59,6 +59,7 @@ private:
     std::vector<std::size_t> neighbours_;
     std::vector<std::array<float, 3>> offsets_;  ///< Of each cell from the station.
     Place station_;
+    Box searched_{};
     double unit_;  ///< Times are held in this many seconds, so that floats serve every scale.
     std::vector<Branch> tree_;
     std::vector<float> priors_, expected_, times_;
