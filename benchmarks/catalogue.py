@@ -142,10 +142,10 @@ def icequake_picks():
 
 def scaling():
     def seconds(label, survey, base=None):
-        taken = timed(survey.detect)
-        more = f", {taken / base:.1f} times the first" if base else ""
-        print(f"  {label}: {len(survey.picks):,} picks in {taken:.2f} s{more}")
-        return taken
+        taken, picks = timed(survey.detect), len(survey.picks)
+        more = f": {picks / base[0]:.1f} times the picks in {taken / base[1]:.1f} times the time" if base else ""
+        print(f"  {label}, {picks:,} picks in {taken:.2f} s{more}")
+        return picks, taken
 
     print("simulated networks:")
     base = seconds("20 stations, 100 events", simulated_picks.survey(20, events=100))

@@ -36,17 +36,24 @@ void Grid::divide(const Box& box, double core, std::vector<Box>& cells) {
     divide(second, core, cells);
 }
 
-void Grid::expect(const Window& window) {
+void Grid::expect(const Window& window, Scratch& scratch) {
     if (std::exchange(expected_for_, window.number) == window.number) return;
     expected_ = priors_;
+    auto& [raised, cells] = scratch.raised;
+    raised.resize(std::max(raised.size(), priors_.size()));
+    cells.clear();
     for (const auto& [place, rate] : window.recent) {
         if (searched_.nearest(place) != place) continue;
         const Branch* branch = tree_.data();
         while (!branch->is_cell) branch = place[branch->axis] < branch->middle ? branch + 1 : &tree_[branch->index];
-        float& prior = expected_[branch->index];
-        prior = static_cast<float>(
-            std::log(std::exp(static_cast<double>(prior)) + recent_boost * rate / window.total_rate));
+        float& share = raised[branch->index];
+        if (share == 0) {
+            cells.push_back(branch->index);
+            share = shares_[branch->index];
+        }
+        share += static_cast<float>(recent_boost * rate / window.total_rate);
     }
+    for (const std::uint32_t cell : cells) expected_[cell] = std::log(std::exchange(raised[cell], 0.0F) + 1e-30F);
 }
 
 Grid::Grid(const Network& network, std::size_t station)
@@ -76,6 +83,7 @@ Grid::Grid(const Network& network, std::size_t station)
             {static_cast<float>(offset[0]), static_cast<float>(offset[1]), static_cast<float>(offset[2])});
         double share = 1;
         for (std::size_t axis = 0; axis < 3; ++axis) share *= size[axis] > 0 ? size[axis] / sides[axis] : 1;
+        shares_.push_back(static_cast<float>(share));
         priors_.push_back(static_cast<float>(std::log(share)));
 
         const auto source = network.times.source(place);
@@ -107,7 +115,7 @@ Guess Grid::search(const Window& window, std::size_t seed, std::size_t fewest_st
     const Candidate& own = window.picks[seed];
     const std::size_t seed_phase = index_of(own.phase), nodes = priors_.size();
     const double log_unit = std::log(unit_);
-    auto& [kernels, sums, lags, log_odds, rows] = scratch;
+    auto& [kernels, sums, lags, log_odds, rows, raised] = scratch;
     // The rows point into these, which must therefore not move.
     lags.resize(window.picks.size());
     log_odds.resize(window.picks.size());
@@ -132,7 +140,7 @@ Guess Grid::search(const Window& window, std::size_t seed, std::size_t fewest_st
     if (stations < fewest_stations || rows.size() < fewest_stations) return {-HUGE_VAL, station_, 0};
 
     const auto variance = static_cast<float>(2 * pick_variance(own.variance, 0) / square(unit_));
-    expect(window);
+    expect(window, scratch);
     sums = expected_;
     kernels.stack(rows.data(), p_rows, times(0, seed_phase), variances_[2 * seed_phase].data(), variance, nodes,
                   sums.data());

@@ -4,6 +4,7 @@
 #include <array>
 #include <cstddef>
 #include <cstdint>
+#include <utility>
 #include <vector>
 
 #include "events/network.hpp"
@@ -29,6 +30,8 @@ public:
         const kernels::StackKernels& kernels = kernels::stack();
         std::vector<float> sums, lags, log_odds;
         std::vector<kernels::StackRow> rows;
+        /// The share of each cell that has a recent source, and which those are.
+        std::pair<std::vector<float>, std::vector<std::uint32_t>> raised;
     };
 
     Grid(const Network& network, std::size_t station);
@@ -51,7 +54,7 @@ private:
 
     void divide(const Box& box, double core, std::vector<Box>& cells);
     /// Adds the window's recent sources to the priors.
-    void expect(const Window& window);
+    void expect(const Window& window, Scratch& scratch);
     [[nodiscard]] const float* times(std::size_t neighbour, std::size_t phase) const {
         return &times_[(2 * neighbour + phase) * priors_.size()];
     }
@@ -62,7 +65,8 @@ private:
     Box searched_{};
     double unit_;  ///< Times are held in this many seconds, so that floats serve every scale.
     std::vector<Branch> tree_;
-    std::vector<float> priors_, expected_, times_;
+    std::vector<float> shares_, priors_;  ///< Of all sources that lie in each cell, and the log of that.
+    std::vector<float> expected_, times_;
     std::uint64_t expected_for_ = 0;
     std::array<std::vector<float>, 4> variances_;  ///< For each phase of the seed, and each of a neighbour.
     std::vector<std::array<Range, 2>> lags_;       ///< Of each neighbour's phases, for each phase of the seed.

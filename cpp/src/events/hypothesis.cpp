@@ -29,6 +29,9 @@ constexpr double strays_for_each_event = 20;
 constexpr std::size_t stations_for_each_pick = 12;
 constexpr std::size_t fewest_picks = 4;
 
+// Near enough exp(-pi x), which integrates to 1 when x is a squared distance.
+double bell(double x) { return square(square(square(square(std::max(1 - pi / 17 * x, 0.0))))); }
+
 }  // namespace
 
 Matcher::Matcher(const Network& network, const Window& window)
@@ -138,14 +141,15 @@ double Matcher::intensity(const Fit& fit) const {
         widths[axis] = std::min(std::sqrt(2 * pi * spread), sides[axis]);
     }
 
+    const Place per_width{1 / widths[0], 1 / widths[1], 1 / widths[2]};
     double anywhere = window_.total_rate / strays_for_each_event, in_layer = 0, here = 0;
     for (const auto& [place, rate] : window_.recent) {
         const Place offset = place - fit.place;
-        const double below = square(offset[down] / widths[down]);
-        const double apart = square(offset[0] / widths[0]) + square(offset[1] / widths[1]) + below;
+        const double below = square(offset[down] * per_width[down]);
+        const double apart = square(offset[0] * per_width[0]) + square(offset[1] * per_width[1]) + below;
         anywhere += (1 - same_depth) * rate;
-        if (below < 4) in_layer += same_depth * rate * std::exp(-pi * below);
-        if (apart < 4) here += rate * std::exp(-pi * apart);
+        in_layer += same_depth * rate * bell(below);
+        here += rate * bell(apart);
     }
     return (anywhere / sides[down] + in_layer / widths[down]) / (sides[0] * sides[1]) +
            here / (widths[0] * widths[1] * widths[down]);
