@@ -150,7 +150,7 @@ def test_an_s_follows_its_own_p(named, lag):
 
 def test_waveforms_and_their_weak_picks_give_the_same_events(tmp_path):
     files = OBSPY / "signal/tests/data/BW.UH*.cut.slist.gz"
-    kalpick.pick(files, min_score=0.1).write(tmp_path / "picks.csv")
+    kalpick.pick(files, min_score=0.05).write(tmp_path / "picks.csv")
     assert kalpick.detect(tmp_path / "picks.csv") == kalpick.detect(files) != []
 
 

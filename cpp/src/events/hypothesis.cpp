@@ -27,6 +27,9 @@ constexpr double same_depth = 0.7;
 constexpr double strays_for_each_event = 20;
 // An event is sought further out while fewer than so many of the outer stations give it one pick.
 constexpr std::size_t stations_for_each_pick = 12;
+// The model counts the picks of events not yet found as strays, so its log odds are low. In simulated swarms they are
+// low by two or more, and half of that is made up.
+constexpr double calibration = 1;
 constexpr std::size_t fewest_picks = 4;
 
 // Near enough exp(-pi x), which integrates to 1 when x is a squared distance.
@@ -128,7 +131,7 @@ void Matcher::judge(Hypothesis& hypothesis, int fewest_stations) {
     for (std::size_t k = 0; k < members.size(); ++k) seen_at += k == 0 || members[k].station != members[k - 1].station;
     if (members.size() < fewest_picks || seen_at < fewest_stations) return;
     improve(network_, network_.volume, 0, members, fit);
-    log_odds = evidence + fit.log_volume + std::log(intensity(fit));
+    log_odds = evidence + fit.log_volume + std::log(intensity(fit)) + calibration;
 }
 
 // How many events to expect each second in a cubic metre at this place.

@@ -31,7 +31,7 @@ from kalpick.records import Event, Notices, Pick, SettingError
 __all__ = ["Detection", "Events", "detect", "event_finder", "picking_settings", "with_phases"]
 
 # Several stations must agree, so method `auto` lets picks this weak vote.
-_VOTING_SCORE = 0.1
+_VOTING_SCORE = 0.05
 # With no coordinates, the scales of time and the number of stations are judged from so many of the first picks.
 _SURVEYED_PICKS = 200_000
 _PUSHED_PICKS = 5000
