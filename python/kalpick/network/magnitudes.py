@@ -74,19 +74,19 @@ class Meter:
                     self._channels.setdefault(name, []).append(channel)
         self._filters: dict[tuple[int, float, int], NDArray[np.complex128] | None] = {}
 
-    def read(self, segment: Segment, p_time: int, end: int, distance: float) -> list[Reading]:
-        """The peak between the P and `end` on each horizontal, or on the vertical if there is none."""
+    def read(self, segment: Segment, p_time: int, start: int, end: int, distance: float) -> list[Reading]:
+        """The peak between `start` and `end` on each horizontal, or on the vertical if there is none."""
         rate, readings = segment.sampling_rate, []
-        first, last = (round((time - segment.start) * rate / 1e9) for time in (p_time, end))
+        first, since, last = (round((time - segment.start) * rate / 1e9) for time in (p_time, start, end))
         usable = [row for row, samples in enumerate(segment.samples) if np.isfinite(samples).all() and np.ptp(samples)]
-        if not 16 <= first < last <= segment.frames:
+        if not 16 <= first <= since < last <= segment.frames:
             return []
         size = 1 << (segment.frames + first // 2).bit_length()
         for row in [row for row in usable if row > 0] or usable:
             local = self._to_wood_anderson(segment.sensor.trace_ids[row], p_time, rate, size)
             spectrum = np.fft.rfft(_tapered(segment.samples[row], first // 2, (segment.frames - last) // 2), size)
             swings = np.abs(np.fft.irfft(spectrum * (_to_relative(rate, size) if local is None else local)))
-            if (peak := swings[first:last].max()) > 0:
+            if (peak := swings[since:last].max()) > 0:
                 is_clear = peak >= _ABOVE_NOISE * swings[first // 2 : first - first // 8].max()
                 readings.append(Reading(_magnitude(peak, distance), RELATIVE if local is None else LOCAL, is_clear))
         return readings

@@ -73,14 +73,13 @@ class Review:
             located = self._locator.event(event.event_id, solution, own)
             event = replace(located, score=event.score, magnitude=event.magnitude, magnitude_type=event.magnitude_type)
         distances = np.linalg.norm(self._locator.places - solution.place, axis=1)
-        readings = [
-            reading
-            for look, segments in fetched[:_MEASURED_STATIONS]
-            for segment in segments
-            for reading in self._meter.read(
-                segment, look.times[0] - look.reaches[0], look.coda_end, distances[look.number]
-            )
-        ]
+        # The S is the largest, and the time before it could only add another event's waves.
+        largest = int(any(pick.phase == "S" for pick in event.picks))
+        readings = []
+        for look, segments in fetched[:_MEASURED_STATIONS]:
+            starts = [time - reach for time, reach in zip(look.times, look.reaches, strict=True)]
+            for segment in segments:
+                readings += self._meter.read(segment, starts[0], starts[largest], look.coda_end, distances[look.number])
         return magnitudes.sized(event, readings)
 
     def _solved(self, event: Event) -> Solution:
