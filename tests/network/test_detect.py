@@ -132,7 +132,7 @@ def test_an_event_that_reaches_a_far_group_of_stations_is_one():
 def test_fifty_noisy_stations_make_few_events_by_chance():
     picks = crowd(50, 60, 10, strays=84)
     events = kalpick.detect(picks)
-    assert 60 == sum(event.stations >= 10 for event in events) >= 0.8 * len(events)
+    assert 60 == sum(event.stations >= 10 for event in events) >= 0.9 * len(events)
     # Whoever insists on three stations gets them, with a warning.
     insisted = kalpick.detect(picks, min_stations=3)
     assert insisted.notices.count("chance") == sum(event.score < 0.5 for event in insisted) > 50

@@ -92,7 +92,7 @@ class Coincidence(Finder):
             near = [vote for vote in self._votes_until(start + _WEIGHED * reach) if vote.free]
             if len(near) >= self.min_stations:
                 groups = _groups(near, self.min_stations, reach)
-                for group in groups if self._settings.coincidence_window else _joined(groups, reach):
+                for group in groups if self._settings.coincidence_window else self._joined(groups, reach):
                     # An earlier event may have shown some to be its echoes.
                     own = [vote for vote in group if vote.free]
                     if len(own) >= self.min_stations and group[0].time < until:
@@ -102,6 +102,20 @@ class Coincidence(Finder):
 
     def _votes_until(self, time: int) -> Iterable[Vote]:
         return takewhile(lambda vote: vote.time <= time, self._votes)
+
+    def _joined(self, groups: list[list[Vote]], reach: int) -> list[list[Vote]]:
+        """A derived window suits the usual event. One that more stations saw takes longer, and comes in parts."""
+        whole: list[list[Vote]] = []
+        for group in groups:
+            known = {vote.station for vote in whole[-1]} if whole else set()
+            new = [vote for vote in group if vote.station not in known]
+            if whole and group[-1].time - whole[-1][0].time <= _JOINED * reach and 4 * len(new) >= 3 * len(group):
+                both = sorted(whole[-1] + new, key=lambda vote: vote.time)
+                if self._score(both) >= _USUAL_MIN_SCORE:
+                    whole[-1] = both
+                    continue
+            whole.append(group)
+        return whole
 
     def _retire(self, vote: Vote) -> None:
         self._pairing.forget(vote)
@@ -159,7 +173,10 @@ class Coincidence(Finder):
         seconds = self._exposure + quiet / 1e9 + self.worst_delay
         # A station's own count is shrunk towards the network's.
         total = max(sum(strays.values()), 0.0) + _LEAST_STRAYS * all_stations
-        per_window = self.window / seconds
+        # Groups that were joined had all that time in which to meet by chance.
+        span = (group[-1].time - group[0].time) / 1e9
+        window = self.window if span <= self.window else _JOINED * self.window
+        per_window = window / seconds
         log_odds = math.log((total / _STRAYS_FOR_EACH_EVENT + self._found) * per_window) - math.log(
             all_stations * math.comb(all_stations, seen)
         )
@@ -167,7 +184,7 @@ class Coincidence(Finder):
             expected = (2 * max(strays[vote.station], 0.0) + total / all_stations) / 3 * per_window
             log_odds += math.log(max(vote.weight, 1e-3) / expected)
         # The votes fit inside the window wherever in its slack it starts.
-        slack = 1 - (group[-1].time - group[0].time) / 1e9 / self.window
+        slack = 1 - span / window
         return 1 / (1 + math.exp(-max(log_odds + math.log(max(slack, 0.3)), -700)))
 
     def _spend(self, group: list[Vote], reach: int) -> None:
@@ -254,16 +271,3 @@ def _groups(votes: list[Vote], min_stations: int, reach: int) -> list[list[Vote]
         for index in spans[first]:
             free[index] = False
     return sorted(groups, key=lambda members: members[0].time)
-
-
-def _joined(groups: list[list[Vote]], reach: int) -> list[list[Vote]]:
-    """A derived window suits the usual event. One that more stations saw takes longer, and comes in parts."""
-    whole: list[list[Vote]] = []
-    for group in groups:
-        known = {vote.station for vote in whole[-1]} if whole else set()
-        new = [vote for vote in group if vote.station not in known]
-        if whole and group[-1].time - whole[-1][0].time <= _JOINED * reach and 4 * len(new) >= 3 * len(group):
-            whole[-1] = sorted(whole[-1] + new, key=lambda vote: vote.time)
-        else:
-            whole.append(group)
-    return whole
