@@ -41,7 +41,7 @@ foreach(file IN LISTS core_files)
     file(SHA1 ${file} file_hash)
     string(SHA1 source_hash "${source_hash}${file_hash}")
 endforeach()
-set_source_files_properties(cpp/src/checkpoint.cpp PROPERTIES COMPILE_DEFINITIONS KALPICK_SOURCE_HASH="${source_hash}")
+set_source_files_properties(cpp/src/stream/checkpoint.cpp PROPERTIES COMPILE_DEFINITIONS KALPICK_SOURCE_HASH="${source_hash}")
 
 add_library(kalpick STATIC ${objects})
 add_library(kalpick_shared SHARED ${objects})

@@ -131,8 +131,10 @@ papers: build ## Rerun the papers' experiments and draw their figures
 accuracy: build ## Score every method on the labelled recordings in KALPICK_DATA
 	$(python) -m benchmarks.accuracy
 
-weights: build ## Refit the default picker's weights on the recordings in KALPICK_DATA
-	$(python) -m training.fit
+# Without the two settings, glibc hands each large tensor back to the system, which slows training.
+weights: build $(call needs,training) ## Retrain the default picker on KALPICK_DATA, and on any labelled FOLDERS
+	MALLOC_TRIM_THRESHOLD_=2000000000 MALLOC_MMAP_THRESHOLD_=1000000000 OMP_NUM_THREADS=1 \
+		$(python) -m training.recipe --jobs $(JOBS) $(FOLDERS)
 	$(MAKE) build
 
 clean: ## Remove what was built

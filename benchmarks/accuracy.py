@@ -1,98 +1,142 @@
-"""Scores every method on the odd rows of the labelled recordings, and the default picker on altered copies."""
+"""The figures of docs/accuracy.md. All are of recordings that training left out, unless they say otherwise."""
+
+import sys
+from functools import cache
 
 import numpy as np
-from training import examples
-from training.examples import NOISE, SETS
+from scipy import signal
+from training import datasets, score
+from training.score import TEST_SITES, line, mean_of, picker_with, score_set, unseen_rows
 
 import kalpick
 from benchmarks import qualities
 
-
-def scores(method, rows, names=(*SETS, NOISE), **settings):
-    def picker(path):
-        return [(pick.phase, pick.offset) for pick in kalpick.pick(path, method=method, **settings)]
-
-    return examples.scorer().score_all(examples.data_folder() / "data", picker, rows, names)
+NOISE_RECORD_SECONDS = 90
 
 
-def means(results):
-    names = ("P_strict", "S_strict", "extra_per_record", "picks_per_hour")
-    return {
-        name: np.mean(values) for name in names if (values := [one[name] for one in results.values() if name in one])
-    }
+@cache
+def samples_of(row):
+    samples, _, three = datasets.read(row.path)
+    return samples if three else samples[:1]
 
 
-def errors(example, picks, phase, label):
-    return sorted(
-        (abs(pick.offset * example.rate - label), pick.score, pick.uncertainty * example.rate)
-        for pick in picks
-        if pick.phase == phase
+def on_test_sites(picker):
+    return mean_of(score_set(name, picker) for name in TEST_SITES)
+
+
+def picks_an_hour(picker):
+    return score_set("noise_bavn", picker).extra * 3600 / NOISE_RECORD_SECONDS
+
+
+def oversampled(times):
+    return lambda row: kalpick.pick(
+        signal.resample_poly(samples_of(row), times, 1, axis=1, padtype="line"), times * row.rate
     )
 
 
-def altered_scores(sets, alter=lambda example: example, **settings):
-    """The mean over the sets of strict P, strict S, and extra picks. A setting may be a function of the record."""
-    rows = []
-    for own in sets:
-        hits, extra = {"P": [], "S": []}, 0
-        for example in map(alter, own):
-            picks = kalpick.pick(
-                example.samples, example.rate, **{name: value(example) for name, value in settings.items()}
-            )
-            for phase, label, strict in zip("PS", (*example.p, *example.s), example.tolerances, strict=False):
-                if label > 0:
-                    found = [one[0] for one in errors(example, picks, phase, label)]
-                    hits[phase].append(bool(found) and found[0] <= strict + 1e-6)
-                    extra += len(found) - (bool(found) and found[0] <= example.tolerances[2] + 1e-6)
-        rows.append([np.mean(hits["P"]), np.mean(hits["S"] or [np.nan]), extra / len(own)])
-    return "P {:.3f}  S {:.3f}  extra {:.2f}".format(*np.nanmean(rows, axis=0))
+def prompt(row):
+    return kalpick.pick(row.path, max_delay=200 / row.rate)
 
 
-def calibration(sets):
-    picked = []
-    for example in (one for own in sets[:-1] for one in own):
-        found = errors(example, kalpick.pick(example.samples, example.rate, min_score=0.1), "P", example.p[0])
-        picked += [(*one, example.tolerances[2]) for one in found]
-    error, score, uncertainty, loose = np.transpose(picked)
-    for low, high in ((0.1, 0.35), (0.35, 0.7), (0.7, 0.9), (0.9, 1)):
-        chosen = (score > low) & (score <= high)
-        print(f"P scored {low} to {high}: {np.mean((error <= loose)[chosen]):.0%} of {chosen.sum()} are at a label")
-    for third in np.array_split(np.argsort(uncertainty[error <= loose]), 3):
-        stated, seen = uncertainty[error <= loose][third], error[error <= loose][third]
-        print(f"P with a mean uncertainty of {stated.mean():.1f} samples: mean error {seen.mean():.1f}")
+def with_both_phases():
+    """Each record of the test sites and of nz_alpine that has an S, with its set's loose tolerance."""
+    names = [*TEST_SITES, "nz_alpine"]
+    return [(row, score.data_set(name).tolerances[2]) for name in names for row in unseen_rows(name) if row.s and row.p]
 
 
-def real_swarms(sets):
-    random, hits = np.random.default_rng(5), []
-    for example in (examples.doubled(one, random) for own in sets for one in own * 3 if one.s[0] > 0):
-        if len(example.p) == 2:
-            found = errors(example, kalpick.pick(example.samples, example.rate), "P", example.p[1])
-            hits.append(bool(found) and found[0][0] <= example.tolerances[2])
-    return f"{np.mean(hits):.0%} of {len(hits)}"
-
-
-def main():
-    for method in ("auto", "bank", "medkf", "mer", "sta_lta"):
-        print(f"\n{method}, odd rows")
-        results = scores(method, "odd")
-        examples.scorer().show(results | {"mean": means(results)})
-    sets = [examples.labelled(name, "odd") for name in SETS]
-    print("\nauto, odd rows")
-    for times in (5, 20):
-        print(
-            f"at {times} times the rate:",
-            altered_scores(sets, lambda example, times=times: examples.resampled(example, times)),
+def s_in_cut_records():
+    """The share of records that get an S after their P, though they end before the S's tolerance begins."""
+    found = [
+        any(
+            pick.phase == "S" and pick.offset > row.p
+            for pick in kalpick.pick(samples_of(row)[:, : int((row.s - loose) * row.rate)], row.rate)
         )
-    print("the 100 Hz sets:", altered_scores(sets[:3:2]))
-    print("  with P within 200 samples:", altered_scores(sets[:3:2], max_delay=lambda example: 200 / example.rate))
-    print("a copy of each event in its own coda, P found:", real_swarms(sets))
-    calibration(sets)
-    print("\nauto, synthetic")
+        for row, loose in with_both_phases()
+        if (row.s - loose - row.p) * row.rate > 100
+    ]
+    return np.mean(found), len(found)
+
+
+def second_p():
+    """A record is added to itself, 0.3 to 3 times as large, with the second P 200 to 900 samples after the first S."""
+    random, found = np.random.default_rng(5), {}
+    for row, loose in with_both_phases():
+        x, lag = samples_of(row), round((row.s - row.p) * row.rate) + random.integers(200, 900)
+        if row.p * row.rate + lag + 100 < x.shape[1]:
+            doubled = x + 0.3 * 10 ** random.uniform() * np.pad(x - x[:, :1], ((0, 0), (lag, 0)))[:, : x.shape[1]]
+            picks = [
+                pick.offset - row.p - lag / row.rate for pick in kalpick.pick(doubled, row.rate) if pick.phase == "P"
+            ]
+            found.setdefault(row.path.parent.name, []).append(any(abs(error) <= loose for error in picks))
+    return np.mean([np.mean(own) for own in found.values()]), sum(map(len, found.values()))
+
+
+def judged_picks():
+    """For each test site, its picks down to a score of 0.1 that lie within the labelled event."""
+    for name in TEST_SITES:
+        loose = score.data_set(name).tolerances[2]
+        yield [
+            one
+            for row in unseen_rows(name)
+            for one in score.judge(row, kalpick.pick(row.path, min_score=0.1), loose)
+            if row.p - 4 * loose < one.pick.offset < (row.s or row.p) + 4 * loose
+        ]
+
+
+def covered(sites, phase):
+    """The mean over the sites of the share of right picks whose label lies within their uncertainty."""
+    own = (
+        [one for one in site if one.is_right and one.pick.phase == phase and one.pick.score >= 0.4] for site in sites
+    )
+    return np.mean([np.mean([one.error <= one.pick.uncertainty for one in site]) for site in own])
+
+
+def honesty():
+    sites = list(judged_picks())
+    for low, high in ((0.1, 0.25), (0.25, 0.4), (0.4, 0.6), (0.6, 0.8), (0.8, 0.9), (0.9, 1)):
+        right, weights = np.transpose([(one.is_right, 1 / len(site)) for site in sites for one in site if low < one.pick.score <= high])
+        print(f"scored {low} to {high}: {np.average(right, weights=weights):.0%} of {len(right)} are at a label")
+    print(f"labels within one uncertainty: P {covered(sites, 'P'):.0%}, S {covered(sites, 'S'):.0%}")
+
+
+def default_picker():
+    scores = {name: score_set(name, picker_with()) for name in TEST_SITES}
+    scores |= {"mean": mean_of(scores.values())} | {
+        name: score_set(name, picker_with()) for name in ("nz_alpine", "refraction")
+    }
+    print(*(line(name, found) for name, found in scores.items()), sep="\n")
+    print(f"picks an hour on noise: {picks_an_hour(picker_with()):.1f}")
+    print("an S in records cut before theirs: {:.0%} of {}".format(*s_in_cut_records()))
+    print("the second P in records added to themselves: {:.0%} of {}".format(*second_p()))
+    honesty()
+
+
+def altered():
+    for name, picker in {
+        "5 times the rate": oversampled(5),
+        "20 times": oversampled(20),
+        "P in 200 samples": prompt,
+    }.items():
+        print(line(name, on_test_sites(picker)))
+    for least in (0.2, 0.3, 0.5, 0.6, 0.7):
+        print(
+            line(f"min_score {least}", on_test_sites(picker := picker_with(min_score=least))),
+            f" noise {picks_an_hour(picker):.0f}",
+        )
+
+
+def synthetic():
     figures = qualities.onsets() | {f"buried P, its S {name}": share for name, share in qualities.buried_p().items()}
     figures |= {"swarm": qualities.swarm()} | {f"S-P of {delay}": qualities.s_found(delay) for delay in (15, 300, 3000)}
-    for name, value in figures.items():
-        print(f"{name}: {value:.3f}")
+    print(*(f"{name}: {value:.3f}" for name, value in figures.items()), sep="\n")
+
+
+def other_methods():
+    for method in ("bank", "medkf", "mer", "sta_lta"):
+        print(line(method, on_test_sites(picker := picker_with(method=method))), f" noise {picks_an_hour(picker):.0f}")
 
 
 if __name__ == "__main__":
-    main()
+    for part in (default_picker, altered, synthetic, other_methods):
+        if part.__name__ in sys.argv[1:] or not sys.argv[1:]:
+            part()

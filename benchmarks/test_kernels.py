@@ -25,7 +25,7 @@ def test_bank(table):
     calls += [lambda: numba(baselines.plain_bank, sizes[3]), lambda: numba(baselines.tuned_bank, sizes[4])]
     ours, *theirs = 1e9 * np.array(table.race(*calls)) / sizes
     for name, cost, target in zip(
-        ("plain Python", "NumPy", "plain Numba", "tuned Numba"), theirs, (1000, 100, 12, 1), strict=True
+        ("plain Python", "NumPy", "plain Numba", "tuned Numba"), theirs, (1500, 100, 12, 1.5), strict=True
     ):
         table.add(f"bank, 201 members: {name}", ours, cost, "ns/sample", at_least=target)
 

@@ -1,1 +1,1 @@
-"""Fits the default picker's weights to the core's own terms. `make weights` runs it."""
+"""The recipe that makes the default picker's weights. See docs/training.md."""

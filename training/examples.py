@@ -1,183 +1,227 @@
-"""What the weights are fitted to: labelled recordings, altered copies of them, and synthetic events."""
+"""Puts events, real and simulated, into noise."""
 
-import csv
-import importlib.util
-import math
-import os
-import sys
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
-from pathlib import Path
-from typing import Any
+from functools import cache
 
 import numpy as np
-from scipy.signal import lfilter, resample_poly
+from scipy import signal
 
-from kalpick import synthetic
-from kalpick._arrays import Floats
-from kalpick.io.assembler import joined
-from kalpick.io.inputs import Failures, open_recordings
-from kalpick.io.layout import Layout
-from kalpick.records import Notices
+from training import noise, simulation
+from training.dice import Dice, high_pass, size, size_at
+from training.library import Library
+from training.recording import recorded
+from training.scene import S, Samples, Scene
 
-SETS = ("ncedc_local", "nz_alpine", "stead_sample", "downhole", "icequake", "refraction")
-NOISE = "ncedc_noise"
-
-
-@dataclass(frozen=True)
-class Example:
-    group: str
-    event: str
-    samples: Floats
-    rate: float
-    p: tuple[float, ...]
-    s: tuple[float, ...]
-    """For each P, in frames like it: NaN if it is not labelled, and infinite if there is none."""
-    tolerances: tuple[float, ...]
-    """In frames: strict for P, strict for S, loose for both."""
-    weight: float = 1.0
-    kind: str = "real"
+_STRETCHES = ((1, 1), (1, 1), (1, 1), (2, 3), (3, 4), (5, 6), (6, 5), (4, 3), (3, 2), (2, 1), (3, 1), (1, 2), (2, 5))
+_LONGEST = 9000
+# The picker makes no pick this soon after the data begins.
+_LEAST_LEAD = 90
 
 
-def data_folder() -> Path:
-    return Path(os.environ.get("KALPICK_DATA") or sys.exit("Set KALPICK_DATA to the folder of labelled recordings."))
+def example(library: Library, *seed: int, plain: float = 0.06) -> Scene:
+    """That share are real records as their analysts saw them."""
+    dice = Dice(*seed)
+    draw = dice.between(0, 1)
+    if draw > 1 - plain and library.events:
+        return _plain(dice, library)
+    if draw < 0.04:
+        scene = _faint(dice)
+    elif draw < 0.36 or not library.events:
+        scene = _simulated(dice, library)
+    else:
+        scene = _continuous(dice, library) if draw < 0.48 and library.stretches else _real(dice, library)
+    if dice.chance(0.15):
+        scene = scene.cut(0, _end_near_an_arrival(dice, scene))
+    return recorded(dice, scene)
 
 
-def scorer() -> Any:
-    """The scoring program that comes with the data."""
-    spec = importlib.util.spec_from_file_location("score", data_folder() / "score.py")
-    assert spec is not None and spec.loader is not None
-    module = importlib.util.module_from_spec(spec)
-    spec.loader.exec_module(module)
-    return module
+def _end_near_an_arrival(dice: Dice, scene: Scene) -> int:
+    near = scene.arrivals[dice.below(len(scene.arrivals))] if scene.arrivals else None
+    if near and near.phase == S and dice.chance(0.5):
+        return int(max(near.frame - dice.ratio(10, 200), 300))
+    return int(max((near.frame if near else 0) + dice.ratio(30, 1500), 300))
 
 
-def labelled(group: str, rows: str) -> list[Example]:
-    folder, score = data_folder() / "data" / group, scorer()
-    with (folder / "picks.csv").open(newline="") as file:
-        labels = list(csv.DictReader(file))[
-            {"even": slice(0, None, 2), "odd": slice(1, None, 2), "all": slice(None)}[rows]
-        ]
-    found = []
-    for row in labels:
-        (recording,) = open_recordings(folder / row["file"], Layout(), Failures(Notices()))
-        segment = joined(recording.segments(Notices()))[0]
-        rate, p = segment.sampling_rate, (float(row["p_sample"]),) if row["p_sample"] else ()
-        tolerances = tuple(rate * seconds for seconds in score.TOLERANCES.get(group, score.LOCAL_EARTHQUAKES))
-        s = (float(row["s_sample"] or "nan"),) * len(p)
-        # A large set counts for more than a small one, but not in proportion.
-        weight = min(1.0, math.sqrt(50 / len(labels)))
-        found.append(
-            Example(
-                group, row["event_id"] or row["file"], segment.samples.astype(float), rate, p, s, tolerances, weight
-            )
-        )
-    return found
+def _simulated(dice: Dice, library: Library) -> Scene:
+    frames = int(dice.between(3000, _LONGEST) if dice.chance(0.85) else dice.ratio(500, 3000))
+    scene = Scene(noise.background(dice, frames, library.noise))
+    calm = scene.samples[:, :1500].copy()
+    noise.disturb(dice, scene.samples)
+    for _ in range((0, 0, 1, 1, 1, 1, 2, 2, 2, 3, 4, 6)[dice.below(12)]):
+        _add_event(dice, library, scene, calm, real=0.2)
+    return scene
 
 
-def resampled(example: Example, up: int, down: int = 1) -> Example:
-    def scaled(frames: tuple[float, ...]) -> tuple[float, ...]:
-        return tuple(frame * up / down for frame in frames)
+def _faint(dice: Dice) -> Scene:
+    """Wavelets at the limit of detection, in steady noise."""
+    scene = Scene(noise.background(dice, int(dice.between(3000, _LONGEST)), []), three=dice.chance(0.4))
+    calm = scene.samples[:1, :1500].copy()
+    for _ in range(dice.below(5)):
+        event, period = simulation.wavelets(dice)
+        gain = dice.ratio(3, 9) * size_at(calm, period) / np.abs(event.samples).max()
+        scene.add(event, int(dice.between(200, scene.frames - 100)), gain)
+    return scene
 
-    centred = example.samples - example.samples.mean(axis=1, keepdims=True)
-    samples = resample_poly(centred, up, down, axis=1, padtype="edge")
-    moved = {name: scaled(getattr(example, name)) for name in ("p", "s", "tolerances")}
-    return replace(example, samples=samples, rate=example.rate * up / down, kind="resampled", **moved)
+
+def _continuous(dice: Dice, library: Library) -> Scene:
+    scene = _altered(dice, library.stretches[dice.below(len(library.stretches))], 0)
+    if dice.chance(0.4):
+        _add_event(dice, library, scene, scene.samples[:, :1500].copy(), real=0.6)
+    return scene
 
 
-def doubled(example: Example, random: np.random.Generator) -> Example:
-    """With a copy, 0.3 to 3 times as large, whose P comes 200 to 900 frames after the first one's S."""
-    (p,), (s,) = example.p, example.s
-    x = example.samples - example.samples.mean(axis=1, keepdims=True)
-    lag, size = round(s - p + random.uniform(200, 900)), math.exp(random.uniform(math.log(0.3), math.log(3)))
-    # The copy's own noise fades in before its P, so that nothing else marks its start.
-    copy = size * x * np.clip((np.arange(x.shape[1]) - p) / min(400, 0.9 * p) + 1, 0, 1)
-    both = x + np.pad(copy, ((0, 0), (lag, 0)))[:, : x.shape[1]]
-    kept = [
-        (p + shift, s + shift if s + shift < x.shape[1] - 30 else math.nan)
-        for shift in (0, lag)
-        if p + shift < x.shape[1] - 100
-    ]
-    return replace(
-        example, samples=both, p=tuple(one[0] for one in kept), s=tuple(one[1] for one in kept), kind="doubled"
+def _real(dice: Dice, library: Library) -> Scene:
+    scene = _real_event(dice, library)
+    p = scene.arrivals[0].frame
+    lead = p if dice.chance(0.6) else dice.ratio(min(_LEAST_LEAD + 30, p), p)
+    scene = scene.cut(int(p - lead), int(p - lead) + _LONGEST)
+    p = scene.arrivals[0].frame
+    period = _period_at(scene, p)
+    if dice.chance(0.3) and scene.three:
+        _repeat(dice, scene)
+    if dice.chance(0.55):
+        added = noise.background(dice, scene.frames, library.noise)
+        gain = _size_after(scene, p, period) / size_at(added[:1, :1500], period)
+        noise.disturb(dice, added)
+        scene.samples += added * (gain / (dice.ratio(0.7, 8) if dice.chance(0.7) else dice.ratio(8, 60)))
+    if dice.chance(0.25) and p > 300:
+        _add_event(dice, library, scene, scene.samples[:, : int(p) - 30].copy(), real=0.7)
+    return scene
+
+
+def _any_record(dice: Dice, library: Library, by_size: bool = False) -> Scene:
+    weights = np.cumsum([one.weight * (len(one.scenes) if by_size else 1) for one in library.events])
+    scenes = library.events[int(np.searchsorted(weights, dice.between(0, weights[-1])))].scenes
+    return scenes[dice.below(len(scenes))]
+
+
+def _plain(dice: Dice, library: Library) -> Scene:
+    # Nothing else varies them, so a small set would be learnt by heart if it came as often as a large one.
+    scene = _any_record(dice, library, by_size=True)
+    scene = _halved(dice, scene.retimed(scene.samples.astype(float)), _period_at(scene, scene.arrivals[0].frame), 0.4)[0]
+    scene = scene.cut(int(scene.arrivals[0].frame * dice.between(0, 0.3)), _LONGEST)
+    scene.samples = noise.turned(scene.samples, dice.between(0, 7)) / size(np.diff(scene.samples))
+    scene.samples[1:] *= 1 if scene.three else np.nan
+    return scene
+
+
+def _real_event(dice: Dice, library: Library) -> Scene:
+    scene = _any_record(dice, library)
+    scene = _altered(dice, scene, _period_at(scene, scene.arrivals[0].frame))
+    if len(scene.arrivals) > 1 and scene.arrivals[1].phase == S and scene.arrivals[1].certainty == 1:
+        scene = _rebalanced(dice, scene)
+    return scene
+
+
+@cache
+def _interpolator(up: int, down: int) -> Samples:
+    """For a much lower rate it is as steep as a digitiser's filter, and rings as that does."""
+    return np.asarray(
+        signal.firwin((60 if down >= 2 * up else 16) * max(up, down) + 1, 0.92 / max(up, down), window=("kaiser", 8))
     )
 
 
-def noisier(example: Example, random: np.random.Generator) -> Example:
-    """With more noise of the spectrum that it has before its P."""
-    n, lead = example.samples.shape[1], example.samples[:, : int(example.p[0]) - 20]
-    spectrum = np.abs(np.fft.rfft((lead - lead.mean(axis=1, keepdims=True)) * np.hanning(lead.shape[1]), n))
-    noise = np.fft.irfft(spectrum * np.exp(2j * np.pi * random.uniform(size=spectrum.shape)), n)
-    noise *= np.diff(lead).std(axis=1, keepdims=True) / (np.diff(noise).std(axis=1, keepdims=True) + 1e-30)
-    return replace(example, samples=example.samples + 8 ** random.uniform() * noise, kind="noisier")
+def _halved(dice: Dice, scene: Scene, period: float, chance: float) -> tuple[Scene, float]:
+    """As a coarser octave sees it, by that chance each time if its `period` is long. Also gives the new period."""
+    lead = scene.arrivals[0].frame if period else scene.frames / 4
+    while dice.chance(chance if period > 22 else 0.15) and lead > 2.4 * _LEAST_LEAD:
+        wide = np.pad(scene.samples, ((0, 0), (2, 2)), "reflect", reflect_type="odd")
+        scene = scene.retimed(np.array([np.convolve(row, [1, 4, 6, 4, 1], "valid")[::2] / 16 for row in wide]), 0.5)
+        period, lead = period / 2, lead / 2
+    return scene, period
 
 
-def altered(examples: list[Example], random: np.random.Generator) -> Iterator[Example]:
-    for example in examples:
-        light = replace(example, weight=0.3 * example.weight)
-        if len(example.samples) == 3:
-            yield replace(light, samples=example.samples[:1], kind="vertical", weight=0.15 * example.weight)
-            yield resampled(light, *((3, 2), (5, 1), (3, 4))[random.integers(3)])
-        if example.p and len(example.samples) == 3:
-            yield from (noisier(light, random) for _ in range(2))
-        if example.s and example.s[0] > 0:
-            yield from (doubled(light, random) for _ in range(3))
+def _altered(dice: Dice, scene: Scene, period: float) -> Scene:
+    """At another rate, and turned."""
+    scene, period = _halved(dice, scene.retimed(scene.samples - scene.samples[:, :1].astype(float)), period, 0.55)
+    lead = scene.arrivals[0].frame if period else scene.frames / 4
+    up, down = _STRETCHES[dice.below(len(_STRETCHES))]
+    if up != down and period * up / down < 120 and lead * up / down > 1.2 * _LEAST_LEAD:
+        part = scene.cut(0, int(max(lead + 4000 * down / up, _LONGEST * down / up)))
+        x = signal.resample_poly(part.samples, up, down, axis=1, window=_interpolator(up, down), padtype="antireflect")
+        scene = part.retimed(x, up / down)
+    scene.samples = noise.turned(scene.samples, dice.between(0, 7)) * np.array([[1], [1], [dice.sign()]])
+    return scene
 
 
-def made_up(random: np.random.Generator, *, lone: bool, faint: bool = False) -> Example:
-    """A wavelet or a P and S, of any pitch, shape, size and S-P, with or without a coda, in white or red noise."""
-    period, rate = math.exp(random.uniform(math.log(5), math.log(50))), float(random.choice([100, 1000, 5000]))
-    if faint:
-        period, rate = random.uniform(15, 100), 5000.0
-    p = random.uniform(3000, 5000) if faint else random.uniform(210, 1500)
-    gap = max(math.exp(random.uniform(math.log(15), math.log(3000))), 2 * period)
-    t = np.arange(round(p + gap + random.uniform(400, 1500)))
-    has_coda = not lone and random.uniform() < (0.8 if gap > 600 else 0.4)
+def _rebalanced(dice: Dice, scene: Scene) -> Scene:
+    """With another size of S against P, or at another distance."""
+    p, s = (int(one.frame) for one in scene.arrivals[:2])
+    if not p + 10 < s < scene.frames - 50:
+        return scene
+    t = np.arange(scene.frames)
+    x = high_pass(high_pass(scene.samples, 200), 200)
+    noise_level, level = size(x[:, max(p - 300, 0) : p]), size(x[:, p:s])
+    if dice.chance(0.4) and level > 4 * noise_level:
+        # The gain returns to 1 as the coda sinks into the noise.
+        change = np.clip((t - s) / 12, 0, 1) * np.exp(-np.maximum(t - s, 0) / (3.0 * (s - p) + 200))
+        scene.samples = x = x * np.exp(dice.between(-0.7, 0.7) * change)
+    if dice.chance(0.2) and s - p > 160 and level > 3 * noise_level and not scene.unlabelled:
+        # The middle of the P coda is cut out.
+        first, end = p + int(dice.between(25, 0.3 * (s - p))), s - int(dice.between(40, 0.4 * (s - p)))
+        gain = min(1.0, size(x[:, end - 30 : end + 10]) / size(x[:, first - 20 : first + 20]))
+        fade = np.clip((t[: scene.frames - (end - first)] - first) / 20, 0, 1)
+        joined = x[:, : fade.size] * np.sqrt(1 - fade) * gain**0.5 + x[:, end - first :] * np.sqrt(fade)
+        arrivals = [one for one in scene.arrivals if not first < one.frame < end]
+        moved = [one._replace(frame=one.frame - (end - first) * (one.frame >= end)) for one in arrivals]
+        return Scene(joined, moved, three=scene.three)
+    return scene
 
-    def wave(onset: float, cycle: float, direction: Floats, decay: float) -> Floats:
-        damping = random.uniform(0.3, 1.7) / cycle
-        berlage = random.uniform() < (0.7 if faint else 0.15)
-        shape = (
-            synthetic.berlage(t - onset, 1 / cycle, 2 * damping, random.uniform(0, 6.3))
-            if berlage
-            else synthetic.damped_sinusoid(t - onset, 1 / cycle, damping)
+
+def _period_at(scene: Scene, frame: float) -> float:
+    x = high_pass(scene.samples[0, max(int(frame) - 200, 0) : int(frame) + 120].astype(float), 150)[-120:]
+    return float(np.clip(2 * np.pi * size(x) / size(np.diff(x)), 3, 120))
+
+
+def _size_after(scene: Scene, frame: float, period: float) -> float:
+    """Of the vertical, in the first few periods."""
+    length = int(max(4 * period, 30))
+    x = high_pass(scene.samples[0, max(int(frame) - 200, 0) : int(frame) + length], 3 * period)
+    return size(x[-length:])
+
+
+def _repeat(dice: Dice, scene: Scene) -> None:
+    """A second event from the same place, in the coda of the first."""
+    p, last = scene.arrivals[0].frame, max(one.frame for one in scene.arrivals[:2])
+    lag = int(last - p + dice.ratio(120, 1300))
+    scene.add(_faded(scene, p), lag, dice.ratio(0.2, 4) * dice.sign())
+
+
+def _faded(scene: Scene, p: float) -> Scene:
+    """Its own noise comes and goes gently, so that it can be laid over another."""
+    t = np.arange(scene.frames)
+    lead = min(p, 700)
+    fade = np.clip((t - (p - lead)) / lead, 0, 1) * np.clip((scene.frames - t) / 600, 0, 1)
+    faded = scene.retimed(high_pass(high_pass(scene.samples, 250), 250) * fade)
+    faded.arrivals = [one for one in faded.arrivals if one.frame >= p]
+    faded.unlabelled = [span for span in faded.unlabelled if span[2] > p]
+    return faded
+
+
+def _add_event(dice: Dice, library: Library, scene: Scene, calm: Samples, real: float) -> None:
+    """Its size is set against the `calm` noise, or against the coda that it lands in."""
+    if library.events and dice.chance(real):
+        event = _real_event(dice, library)
+        if scene.three and not event.three:
+            return
+        p = event.arrivals[0].frame
+        period = _period_at(event, p)
+        own_noise = max(
+            size_at(event.samples[:, max(int(p) - 400, 0) : int(p) - 5], one) / size_at(calm, one) for one in (5, 20)
         )
-        ringing = lfilter(
-            [1, 0, -1],
-            [1, -2 * math.exp(-2 / cycle) * math.cos(2 * math.pi / cycle), math.exp(-4 / cycle)],
-            random.normal(size=(3, t.size)),
-        )
-        since = np.maximum(t - onset, 0)
-        coda = has_coda * 0.25 * ringing / ringing.std() * np.exp(-since / decay) * (1 - np.exp(-since / cycle))
-        return np.asarray(np.outer(direction, shape / np.abs(shape).max()) * random.choice([-1, 1]) + coda)
-
-    tilt, heading = random.uniform(0, 0.9), random.uniform(0, 2 * math.pi)
-    along = np.array([math.cos(tilt), math.sin(tilt) * math.cos(heading), math.sin(tilt) * math.sin(heading)])
-    across = np.cross(along, random.normal(size=3))
-    signal = wave(p, period, along, max(gap, 5 * period))
-    if not lone:
-        signal += random.uniform(1, 4) * wave(
-            p + gap, period * random.uniform(1, 2), across / np.linalg.norm(across), max(gap / 2, 5 * period)
-        )
-    noise = synthetic.gauss_markov_noise(signal.shape, 1.0, 1.0, float(random.choice([0, 0, 2, 8])), seed=random)
-    samples = (random.uniform(2.5, 5) if faint else 4 * 75 ** random.uniform()) * signal + noise
-    tolerances = (max(3, period / (1 if faint else 3)), max(5, period / 1.5), max(15, 1.5 * period))
-    kept = samples[: 1 if random.uniform() < (0.5 if lone else 0.2) else 3]
-    return Example(
-        "synthetic",
-        "",
-        kept,
-        rate,
-        (p,),
-        (math.inf if lone else p + gap,),
-        tolerances,
-        0.08 if lone else 0.12,
-        "faint" if faint else "synthetic",
-    )
-
-
-def training_set(real: list[Example]) -> list[Example]:
-    random = np.random.default_rng(0)
-    synthetics = [made_up(random, lone=number % 3 == 0) for number in range(900)]
-    faint = [made_up(random, lone=True, faint=True) for _ in range(60)]
-    return [*real, *altered(real, random), *synthetics, *(doubled(one, random) for one in synthetics[1::3]), *faint]
+        event, most = _faded(event, p), 1 / own_noise
+    else:
+        event, period = simulation.any_event(dice)
+        p, most = simulation.LEAD, np.inf
+    at = dice.between(_LEAST_LEAD + 20, scene.frames - 40) if dice.chance(0.9) else dice.between(_LEAST_LEAD, 350)
+    if scene.arrivals and dice.chance(0.3):
+        at = scene.arrivals[dice.below(len(scene.arrivals))].frame + dice.ratio(100, 1200)
+    if at > scene.frames - 30:
+        return
+    floor = size_at(calm[:1], period)
+    if dice.chance(0.6):
+        floor = max(floor, size_at(scene.samples[:1, max(int(at) - 250, 0) : int(at) + 30], period))
+    ratio = dice.ratio(0.7, 6) if dice.chance(0.58) else dice.ratio(3, 60) if dice.chance(0.75) else dice.ratio(30, 1e4)
+    strength = max(_size_after(event, p, period), 0.7 * size(event.samples[:, int(p) : int(p + 4 * period) + 1]))
+    gain = min(ratio * floor / strength, most)
+    if gain * strength > 0.5 * size_at(calm[:1], period):
+        scene.add(event, int(at - p), gain)

@@ -2,11 +2,11 @@
 
 import numpy as np
 from scipy.signal import butter, sosfiltfilt
-from training import examples
+from training import datasets
 
 from benchmarks.papers.experiments import gain
 from kalpick import arma, wavelet
-from kalpick.cli.denoising import by_medkf
+from kalpick.picking.denoising import by_medkf
 
 RATE = 100.0
 BEFORE, AFTER = 600, 1000
@@ -20,13 +20,18 @@ DENOISERS = {
 }
 
 
+def verticals(name):
+    rows = datasets.labels(datasets.data_folder() / "data" / name)[1::2]
+    return [(datasets.read(row.path)[0][0], row) for row in rows if row.rate == RATE]
+
+
 def mixtures(snr):
     """Clear vertical traces, and each with noise at a P peak of `snr` times its rms. Both lose what is below 0.5 Hz."""
     high_pass, random = butter(2, 0.5, "highpass", fs=RATE, output="sos"), np.random.default_rng(0)
-    noises = [one.samples[0] for one in examples.labelled(examples.NOISE, "odd") if one.rate == RATE]
-    for event in examples.labelled("ncedc_local", "odd"):
-        p = round(event.p[0])
-        clean = sosfiltfilt(high_pass, event.samples[0])[max(0, p - BEFORE) : p + AFTER]
+    noises = [samples for samples, _ in verticals("ncedc_noise")]
+    for samples, row in verticals("ncedc_local"):
+        p = round(row.p * RATE)
+        clean = sosfiltfilt(high_pass, samples)[max(0, p - BEFORE) : p + AFTER]
         if clean.size < BEFORE + AFTER or (peak := np.abs(clean[BEFORE : BEFORE + 100]).max()) < 30 * clean[:500].std():
             continue
         added = sosfiltfilt(high_pass, noises[random.integers(len(noises))])[200 : 200 + clean.size]

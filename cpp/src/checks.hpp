@@ -45,4 +45,8 @@ inline void check_band(std::string_view name, double low, double high, double sa
 /// A setting that is NaN was left to the library.
 inline double given_or(double setting, double otherwise) { return std::isnan(setting) ? otherwise : setting; }
 
+inline float probability_of(float log_odds) { return 1 / (1 + std::exp(-log_odds)); }
+/// Also for NaN, which gives `low`.
+inline float within(float x, float low, float high) { return x > low ? (x < high ? x : high) : low; }
+
 }  // namespace kalpick

@@ -173,7 +173,7 @@ kalpick_status kalpick_picker_pop(kalpick_picker* picker, kalpick_pick* pick, si
     const auto p = picker->picker.pop();
     if (!p) return KALPICK_NO_PICK;
     give({0, p->time, p->index, p->p_index, static_cast<int32_t>(p->phase), p->component, p->polarity, p->uncertainty,
-          p->score, p->snr, p->frequency, p->amplitude},
+          p->score, p->snr, p->frequency, p->amplitude, p->p_time},
          pick, size);
     return KALPICK_OK;
 }
@@ -182,7 +182,8 @@ kalpick_status kalpick_picker_notices(const kalpick_picker* picker, kalpick_noti
     if (picker == nullptr || notices == nullptr) return KALPICK_BAD_ARGUMENT;
     const kalpick::Notices& n = picker->picker.notices();
     give({0, n.gaps, n.bridged_gaps, n.constant_runs, n.spikes, n.dead_components, n.short_runs, n.steps_back,
-          n.dropped_frames},
+          n.dropped_frames, n.time_jumps, n.wrong_stamps, n.clock_resets, n.unsteady_stamps, n.leap_seconds,
+          n.clippings},
          notices, size);
     return KALPICK_OK;
 }

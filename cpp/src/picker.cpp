@@ -13,9 +13,6 @@ namespace {
 using std::int64_t;
 using std::size_t;
 
-// A push's time within a microsecond and a hundredth of a sample of the clock's is rounding, and is passed over.
-constexpr double rounding_nanoseconds = 1000.0;
-constexpr double rounding_frames = 0.01;
 // A replay may time an arrival this many frames from where the original did.
 constexpr int64_t same_pick_frames = 48;
 
@@ -33,12 +30,12 @@ const PickerSettings& checked(const PickerSettings& settings) {
     return settings;
 }
 
-// A P can wait for the usual front end only if its limit leaves the detector room too.
+// A P can wait for the usual stream layer only if its limit leaves the detector room too.
 bool is_prompt(const PickerSettings& settings) { return settings.max_delay * settings.sampling_rate < 1200; }
 
-std::unique_ptr<Detector> make_detector(const PickerSettings& settings, int64_t front_end_delay) {
-    if (settings.method == Method::automatic) return make_auto_detector(settings, front_end_delay);
-    if (settings.method == Method::bank) return make_bank_detector(settings, front_end_delay);
+std::unique_ptr<Detector> make_detector(const PickerSettings& settings, int64_t stream_delay) {
+    if (settings.method == Method::automatic) return make_auto_detector(settings, stream_delay);
+    if (settings.method == Method::bank) return make_bank_detector(settings, stream_delay);
     throw std::invalid_argument("method must be auto or bank.");
 }
 
@@ -46,51 +43,23 @@ std::unique_ptr<Detector> make_detector(const PickerSettings& settings, int64_t 
 
 Picker::Parts::Parts(const PickerSettings& wanted)
     : settings(checked(wanted)),
-      components(static_cast<size_t>(settings.components)),
-      front_end_delay(FrontEnd::delay(is_prompt(settings))),
-      detector(make_detector(settings, front_end_delay)),
-      front_end(components, is_prompt(settings), detector->shortest_run()),
-      clock(settings.sampling_rate, settings.start_time, front_end_delay + detector->worst_delay(Phase::s)),
-      history(components * history_frames),
+      stream_delay(RunMaker::delay(is_prompt(settings))),
+      detector(make_detector(settings, stream_delay)),
+      stream(settings.sampling_rate, settings.start_time,
+             {static_cast<size_t>(settings.components), is_prompt(settings), settings.method == Method::automatic,
+              detector->shortest_run()},
+             stream_delay + detector->worst_delay(Phase::s) + detector->look_back() / 4),
       queue(queue_capacity) {}
 
-size_t Picker::Parts::feed(const Frames& frames) {
-    const size_t slot = static_cast<size_t>(front_end.next_frame()) % history_frames;
-    const size_t count = std::min({frames.count, front_end.wanted(), history_frames - slot});
-    for (size_t c = 0; c < components; ++c) {
-        const bool missing = frames.first[c] == nullptr;
-        const void* from = missing ? &unset : frames.first[c];
-        const auto widen =
-            front_end.kernels().widen[static_cast<size_t>(missing ? SampleType::float64 : frames.type) % 4];
-        widen(static_cast<const char*>(from), missing ? 0 : frames.stride, count, front_end.intake(c),
-              &history[c * history_frames + slot]);
-    }
-    front_end.commit(count, *this, notices);
-    return count;
+void Picker::Parts::settle() {
+    if (stream.runs().is_running()) detector->settle(*this);
 }
 
-size_t Picker::Parts::follow(int64_t time, size_t frames) {
-    time = std::clamp(time, -furthest_time, furthest_time);
-    const double lateness = clock.lateness(front_end.next_frame(), time);
-    const double late_frames = std::clamp(lateness * settings.sampling_rate / 1e9, -1e18, 1e18);
-    const bool fresh = front_end.next_frame() == segment_start;
-    if (!fresh && late_frames < -0.5) {
-        const size_t overlap = std::min(frames, static_cast<size_t>(std::llround(-late_frames)));
-        ++notices.steps_back;
-        notices.dropped_frames += overlap;
-        clock.anchor(
-            {front_end.next_frame(), taken + static_cast<int64_t>(overlap), clock.time_of(front_end.next_frame())},
-            false);
-        return overlap;
-    }
-    if (!fresh && std::abs(lateness) <= rounding_nanoseconds && std::abs(late_frames) <= rounding_frames) return 0;
-    Frames gap;
-    gap.count =
-        fresh || late_frames <= 0.5 ? 0 : static_cast<size_t>(front_end.stand_in_for_gap(std::llround(late_frames)));
-    const bool slight = !fresh && gap.count == 0;
-    while (gap.count > 0) gap.count -= feed(gap);
-    clock.anchor({front_end.next_frame(), taken, time}, slight);
-    return 0;
+void Picker::Parts::expect_replay(int64_t final, int64_t end) {
+    // Older picks than the oldest that is remembered cannot be told from repeats.
+    const Given& oldest = given[static_cast<size_t>(given_count) % given.size()];
+    replay_floor = std::min(std::max(oldest.frame + 1, final), end);
+    replay_end = end;
 }
 
 bool Picker::Parts::repeats(int64_t frame, Phase phase) const {
@@ -101,30 +70,18 @@ bool Picker::Parts::repeats(int64_t frame, Phase phase) const {
 }
 
 void Picker::Parts::report(const Arrival& arrival) {
-    const int64_t frame = front_end.run_start() + arrival.frame;
-    const int64_t p_frame = arrival.p_frame < 0 ? frame : front_end.run_start() + arrival.p_frame;
-    // An onset in made-up samples is not known, and the seams of a bridge can look like one.
-    const double doubt = std::fmin(3 * given_or(arrival.pick.uncertainty, 0) * settings.sampling_rate, 1e6);
-    const int64_t margin = 8 + static_cast<int64_t>(std::fmax(doubt, 0));
-    if (front_end.was_bridged(frame, margin) || front_end.was_bridged(p_frame, 8)) return;
-    if (repeats(frame, arrival.pick.phase) || queue_size == queue.size()) return;
-    given[static_cast<size_t>(given_count++) % given.size()] = {frame, arrival.pick.phase};
-
-    Pick& pick = queue[(queue_first + queue_size++) % queue.size()] = arrival.pick;
-    pick.time = clock.time_of(frame);
-    pick.index = clock.index_of(frame);
-    pick.p_time = clock.time_of(p_frame);
-    pick.p_index = arrival.p_frame < 0 ? -1 : clock.index_of(p_frame);
-    const double scale = front_end.run().scale;
-    pick.amplitude *= scale;
-    pick.noise_variance *= scale * scale;
+    const int64_t frame = stream.runs().run_start() + arrival.frame;
+    const std::optional<Pick> pick = stream.place(arrival, stream.runs().run_start());
+    if (!pick || repeats(frame, pick->phase) || queue_size == queue.size()) return;
+    given[static_cast<size_t>(given_count++) % given.size()] = {frame, pick->phase};
+    queue[(queue_first + queue_size++) % queue.size()] = *pick;
 }
 
 int64_t Picker::Parts::final_frame() const {
-    const int64_t frame = front_end.run().live == 0
-                              ? front_end.head_frame()
-                              : front_end.run_start() + std::max<int64_t>(0, detector->final_until());
-    return std::max({frame, segment_start, replay_floor});
+    const RunMaker& runs = stream.runs();
+    const int64_t frame =
+        runs.is_running() ? runs.run_start() + std::max<int64_t>(0, detector->final_until()) : runs.head_frame();
+    return std::max({frame, stream.segment_start(), replay_floor});
 }
 
 Picker::Picker(const PickerSettings& settings) : parts_(std::make_unique<Parts>(settings)) {}
@@ -133,22 +90,17 @@ Picker::Picker(Picker&&) noexcept = default;
 Picker& Picker::operator=(Picker&&) noexcept = default;
 
 size_t Picker::push(const Frames& frames, std::optional<int64_t> time) noexcept {
-    Parts& parts = *parts_;
-    if (parts.queue_size >= Parts::full_queue) return 0;
+    if (parts_->is_full()) return 0;
     const FlushDenormals flush;
-    size_t done = time ? parts.follow(*time, frames.count) : 0;
-    // At least one step is taken, or the caller would give the time again.
-    for (bool first = true; done < frames.count && (first || parts.queue_size < Parts::full_queue); first = false) {
-        done += parts.feed(frames.after(done));
-    }
-    parts.taken += static_cast<int64_t>(done);
-    return done;
+    const int64_t handed_on = parts_->stream.runs().head_frame();
+    const size_t taken = parts_->stream.push(frames, time, *parts_);
+    if (parts_->stream.runs().head_frame() != handed_on) parts_->settle();
+    return taken;
 }
 
 void Picker::flush() noexcept {
     const FlushDenormals flush;
-    parts_->front_end.flush(*parts_, parts_->notices);
-    parts_->segment_start = parts_->front_end.next_frame();
+    parts_->stream.flush(*parts_);
     parts_->replay_end = 0;
 }
 
@@ -161,12 +113,12 @@ std::optional<Pick> Picker::pop() noexcept {
     return pick;
 }
 
-int64_t Picker::final_until() const noexcept { return parts_->clock.time_of(parts_->final_frame()); }
+int64_t Picker::final_until() const noexcept { return parts_->stream.time_of(parts_->final_frame()); }
 
-int64_t Picker::next_time() const noexcept { return parts_->clock.time_of(parts_->front_end.next_frame()); }
+int64_t Picker::next_time() const noexcept { return parts_->stream.next_time(); }
 
 double Picker::worst_delay(Phase phase) const noexcept {
-    return static_cast<double>(parts_->front_end_delay + parts_->detector->worst_delay(phase)) /
+    return static_cast<double>(parts_->stream_delay + parts_->detector->worst_delay(phase)) /
            parts_->settings.sampling_rate;
 }
 
@@ -178,12 +130,11 @@ int64_t Picker::shortest_run() const noexcept { return parts_->detector->shortes
 
 size_t Picker::memory_bytes() const noexcept {
     const Parts& parts = *parts_;
-    return sizeof(Parts) + parts.detector->memory_bytes() + parts.front_end.memory_bytes() +
-           parts.history.size() * sizeof(double) + parts.queue.size() * sizeof(Pick) +
-           Clock::most_anchors * sizeof(Clock::Anchor);
+    return sizeof(Parts) + parts.detector->memory_bytes() + parts.stream.memory_bytes() +
+           parts.queue.size() * sizeof(Pick);
 }
 
-const Notices& Picker::notices() const noexcept { return parts_->notices; }
+const Notices& Picker::notices() const noexcept { return parts_->stream.notices(); }
 
 const PickerSettings& Picker::settings() const noexcept { return parts_->settings; }
 

@@ -1,4 +1,4 @@
-// The inside of a Picker, which picker.cpp drives and checkpoint.cpp saves.
+// The inside of a Picker, which picker.cpp drives and stream/checkpoint.cpp saves.
 #pragma once
 
 #include <array>
@@ -6,17 +6,14 @@
 #include <memory>
 #include <vector>
 
-#include "clock.hpp"
 #include "detector.hpp"
-#include "front_end.hpp"
 #include "kalpick/picker.hpp"
+#include "stream/stream.hpp"
 
 namespace kalpick {
 
 struct Picker::Parts final : RunSink, ArrivalSink {
-    /// The raw frames that a checkpoint holds for replay.
-    static constexpr std::size_t history_frames = 16384;
-    /// A push stops at this many waiting picks. The rest of the queue is for what one block, a gap and a flush add.
+    /// A push stops at this many waiting picks. The rest of the queue is for what held frames and a flush add.
     static constexpr std::size_t full_queue = 64;
     static constexpr std::size_t queue_capacity = 512;
 
@@ -30,26 +27,20 @@ struct Picker::Parts final : RunSink, ArrivalSink {
     void begin_run(const Run& run) override { detector->begin(run); }
     void take(const ComponentPointers& samples, std::size_t frames) override { detector->push(samples, frames, *this); }
     void end_run() override { detector->finish(*this); }
+    [[nodiscard]] bool is_full() const override { return queue_size >= full_queue; }
     void report(const Arrival& arrival) override;
 
-    /// Takes frames up to the end of the front end's block; a null view gives missing ones. Returns how many.
-    std::size_t feed(const Frames& frames);
-    /// Follows the time of a push. Returns how many of its frames overlap what is already taken.
-    std::size_t follow(std::int64_t time, std::size_t frames);
+    void settle();
+    /// No more picks will come before this frame.
     [[nodiscard]] std::int64_t final_frame() const;
+    /// The frames up to `end` are about to be run again. Picks before `final` were all given.
+    void expect_replay(std::int64_t final, std::int64_t end);
     [[nodiscard]] bool repeats(std::int64_t frame, Phase phase) const;
 
-    InstructionSet made_for = instruction_set();
     PickerSettings settings;
-    std::size_t components;
-    std::int64_t front_end_delay;
+    std::int64_t stream_delay;
     std::unique_ptr<Detector> detector;
-    FrontEnd front_end;
-    Clock clock;
-    Notices notices;
-    std::int64_t taken = 0;          ///< The caller's frames.
-    std::int64_t segment_start = 0;  ///< The first frame since the last flush.
-    std::vector<double> history;
+    Stream stream;
     std::vector<Pick> queue;
     std::size_t queue_first = 0, queue_size = 0;
     /// The last picks made, so that a replay can tell which it would repeat.

@@ -49,7 +49,7 @@ void keeps_the_picks_that_were_waiting() {
     std::vector<Pick> original, again;
     drain(picker, original);
     drain(restored, again);
-    CHECK(original.size() == 3 && identical(original, again));
+    CHECK(original.size() == 4 && identical(original, again));
 }
 
 bool is_refused(const std::vector<std::uint8_t>& bytes, size_t size) {

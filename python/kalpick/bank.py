@@ -1,6 +1,5 @@
 """The filter bank of Baziw and Verbeek (2012). It computes in single precision, on input scaled by the noise."""
 
-import math
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -10,7 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 from kalpick import _arrays, _core
 from kalpick._arrays import Floats
 from kalpick.noise import Noise, _as_noise, _for_each_trace
-from kalpick.records import CorePick, InputError, SettingError
+from kalpick.records import InputError, SettingError
 
 __all__ = ["Estimate", "Trigger", "events", "run"]
 
@@ -128,20 +127,17 @@ class _Options:
     noise: tuple[float, ...] | None = None
     as_printed: bool = False
 
-    def for_core(self) -> list[float]:
-        def numbers(*names: str) -> list[float]:
-            return [_arrays.optional_number(name, getattr(self, name)) for name in names]
-
-        values = numbers("resolution")
-        for phase in "ps":
-            values += _arrays.optional_pair(f"{phase}_band", getattr(self, f"{phase}_band"))
-            values += numbers(f"{phase}_threshold", f"{phase}_short", f"{phase}_long")
-        noise = (math.nan, 0.0, 0.0) if self.noise is None else _as_noise(self.noise)
-        return [
-            *values,
-            *numbers("frequency_margin", "max_reduction"),
-            *(_arrays.optional_number("noise", None if np.isnan(one).all() else one) for one in noise),
-        ]
+    def for_core(self) -> dict[str, float]:
+        single = ("resolution", "frequency_margin", "max_reduction", "p_threshold", "p_short", "p_long")
+        numbers = {
+            name: _arrays.optional_number(name, getattr(self, name))
+            for name in (*single, "s_threshold", "s_short", "s_long")
+        }
+        for name in ("p_band", "s_band"):
+            numbers[f"{name}_low"], numbers[f"{name}_high"] = _arrays.optional_pair(name, getattr(self, name))
+        for name, value in zip(Noise._fields, () if self.noise is None else _as_noise(self.noise), strict=False):
+            numbers[f"noise_{name}"] = _arrays.optional_number("noise", None if np.isnan(value).all() else value)
+        return numbers | {"as_printed": float(self.as_printed)}
 
 
 def events(
@@ -161,11 +157,11 @@ def events(
     if samples.ndim != 1:
         raise InputError(f"x must be one trace, not of shape {samples.shape}. Call this for each.")
     own = _arrays.options_of(_Options, options)
-    shared = (*_arrays.optional_pair("band", band), math.nan, math.nan)
-    picker = _core.picker.Picker(_core.picker.Settings(rate, 1, True, 0, shared, own.for_core(), own.as_printed))
+    low, high = _arrays.optional_pair("band", band)
+    picker = _core.picker.Picker(rate, 1, True, 0, own.for_core() | {"band_low": low, "band_high": high})
     found = []
-    for pick in sorted(map(CorePick._make, picker.push(samples.astype(np.float64)[None], flush=True))):
-        onset, noise = pick.sample / rate, Noise(pick.noise_variance, pick.noise_time_constant)
+    for pick in sorted(picker.push(samples.astype(np.float64)[None], flush=True), key=lambda pick: pick.time):
+        onset, noise = pick.index / rate, Noise(pick.noise_variance, pick.noise_time_constant)
         found.append(
             Trigger(pick.phase, onset, onset + pick.trigger_start, onset + pick.trigger_end, pick.frequency, noise)
         )

@@ -9,8 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from obspy.signal import trigger
 
 import kalpick
-from kalpick import _core, bank, kalman, medkf, noise, ratios, reference, synthetic
-from kalpick.reference import _auto
+from kalpick import bank, kalman, medkf, noise, ratios, reference, synthetic
 
 X = synthetic.baziw_verbeek(2, onset=0.2, duration=0.26, seed=1).samples + 30
 RATE = 5000.0
@@ -52,6 +51,26 @@ def test_sta_lta_is_right_for_any_windows_and_length(short, extra, length):
     assert_allclose(ratios.sta_lta(x, 1.0, short, long), wanted, rtol=1e-12)
 
 
+@pytest.mark.parametrize("before", [1, 6, 30, 31, 63, 100, 700])
+@pytest.mark.parametrize("after", [1, 15, 31, 100])
+@pytest.mark.parametrize("powers", [(3, 3), (2, 0), (1, 2), (0.5, 1)])
+def test_energy_ratios_are_right_for_any_windows_and_through_silence(instruction_set, before, after, powers):
+    x = np.concatenate([X, np.zeros(150), X])
+    past, ahead = (np.convolve(x * x, np.ones(window + 1), "valid") for window in (before, after))
+    past, ahead = past[:-after] / before, ahead[before:] / after
+    wanted = np.abs(x[before:-after]) ** powers[0] * (ahead / np.where(past > 0, past, np.inf)) ** powers[1]
+    found = ratios.modified_sta_lta(x, 1.0, before, after, amplitude_power=powers[0], ratio_power=powers[1])
+    assert_allclose(found, np.pad(wanted, (before, after)), rtol=1e-12)
+
+
+def test_a_day_of_ratios_is_an_ordinary_array():
+    x = np.resize(X, (2, 2_200_000))
+    found = ratios.sta_lta(x, RATE, 0.003, 0.04)
+    assert found.flags.c_contiguous
+    assert found.flags.writeable
+    assert_array_equal(found[1], ratios.sta_lta(x[1], RATE, 0.003, 0.04))
+
+
 @pytest.mark.parametrize("as_printed", [False, True])
 @pytest.mark.parametrize(
     "settings",
@@ -67,6 +86,39 @@ def test_bank_matches_the_reference(instruction_set, settings):
     settings = settings | {"variance": True, "weights": True}
     share = 2e-2 if "as_printed" in settings else 1e-3
     close(bank.run(X, RATE, GRID, **settings), reference.bank.run(X, RATE, GRID, **settings), share)
+
+
+@pytest.mark.parametrize(
+    ("time_constant", "settings"),
+    [
+        (0.0, {"noise": (1, 0.0), "memory": 0.002}),
+        (2.0, {"noise": (1, 2.0), "memory": 1.0}),
+        (0.002, {"noise": (1, 0.002), "memory": 1 / RATE, "drift_probability": 0.0}),
+        (0.0, {}),
+        (0.004, {}),
+    ],
+)
+def test_bank_matches_the_reference_in_any_noise_and_through_a_loud_event(instruction_set, time_constant, settings):
+    x = synthetic.gauss_markov_noise(8600, RATE, 1.0, time_constant, seed=5)
+    x[8100:8400] += 30 * np.sin(0.2 * np.arange(300)) * np.exp(-np.arange(300) / 80)
+    grid = np.geomspace(10, RATE / 2, 17)
+    close(bank.run(x, RATE, grid, **settings), reference.numpy.bank.run(x, RATE, grid, **settings), 1e-3)
+
+
+@given(
+    st.integers(1, 40),
+    st.sampled_from([0.0, 0.001, 100.0]),
+    st.sampled_from([1.0, 100.0, 1e6]),
+    st.sampled_from([1e-6, 0.5]),
+    st.lists(st.tuples(st.sampled_from([0.0, 1.0, -7.0, 1e4, -1e30, 1e30]), st.integers(1, 300)), max_size=8),
+)
+def test_no_jump_in_the_samples_overflows_the_bank(members, time_constant, memory, chance, levels):
+    x = np.concatenate([[0.0], *(np.full(length, level) for level, length in levels)])
+    chances = {"onset_probability": chance, "end_probability": chance}
+    grid = np.geomspace(0.01, RATE / 2, members)
+    estimate = bank.run(x, RATE, grid, noise=(1, time_constant), memory=memory / RATE, **chances)
+    assert np.isfinite(estimate[:3]).all()
+    assert 0 <= estimate.probability.min() <= estimate.probability.max() <= 1
 
 
 def test_numpy_versions_match_the_plain_ones():
@@ -109,41 +161,6 @@ def test_kalman_filter_and_smoother_match_the_reference_and_filterpy():
             *(getattr(module, name)(z, model, inputs=u, covariances=True) for module in (kalman, reference.kalman)),
             1e-9,
         )
-
-
-def test_the_default_pickers_kernels_match_the_reference(instruction_set):
-    x = synthetic.three_component(duration=0.6, p=0.3, s=0.45).samples.astype(np.float32)
-    energies, rises, halved, logs = _core.inspection.scan(x)
-    wanted = _auto.band_energies(*x.tolist())
-    assert_allclose(energies, wanted, rtol=2e-2, atol=1e-4 * np.median(wanted))
-    assert_allclose(rises, _auto.rises(wanted), atol=1e-3)
-    assert_allclose(logs, _auto.log_energy(wanted), atol=1e-3)
-    assert_allclose(halved[:, 1], _auto.halved(x[1].tolist())[: len(halved)], atol=1e-6)
-    ratios, exponentials = _core.inspection.split((x[0, 200:400] ** 2).tolist(), 1e-4)
-    assert_allclose(ratios, _auto.split((x[0, 200:400] ** 2).tolist(), 1e-4), atol=2e-3)
-    assert_allclose(exponentials, np.exp(ratios - ratios.max()), rtol=1e-4, atol=1e-20)
-    assert _core.inspection.steps(X[:65].tolist()) == pytest.approx(_auto.steps(X[:65].tolist()))
-
-
-def test_the_s_searchs_kernels_match_the_reference(instruction_set):
-    random = np.random.default_rng(3)
-    rows = random.lognormal(0, 2, (90, 16)).tolist()
-    windows = [sorted(random.choice(91, 3, replace=False).tolist()) for _ in range(70)]
-    totals, rises = _core.inspection.weigh(rows, _auto.WEIGHTS, windows)
-    assert_allclose(np.transpose(totals), [_auto.weighed(row) for row in rows], rtol=1e-5)
-    assert_allclose(np.transpose(rises), [_auto.rise_at(rows, *window) for window in windows], atol=1e-4)
-
-
-@pytest.mark.parametrize("stride", [1, 3, -2])
-@pytest.mark.parametrize(
-    ("dtype", "odd"),
-    [("i2", [-(2**15)]), ("i4", [-(2**31), 2**31 - 1]), ("f4", [np.inf, np.nan]), ("f8", [1e200, -np.inf, -(2**31)])],
-)
-def test_conversions_match_the_reference(instruction_set, dtype, odd, stride):
-    x = np.tile(np.array([*odd, *X[:18]], dtype=dtype), 7)[::stride]
-    assert_array_equal(_core.inspection.widen(x), _auto.widened(x.tolist()))
-    arguments = X[:101:stride].tolist(), 30.0, 0.01, 0.5, 1.5
-    assert_allclose(_core.inspection.narrow(*arguments), _auto.narrowed(*arguments), rtol=1e-6)
 
 
 BLOCKS = {

@@ -110,7 +110,9 @@ def test_segy_sample_formats(code, word, value):
 
 def test_segy_polarity_weight_and_transduction():
     path = segy([RAMP], [(3257, "h", 1)], lambda _: [(169, "h", 3), (205, "i", 25), (209, "h", -1)])
-    assert np.array_equal(only(*opened(path)).samples[0], -RAMP / 8 * 2.5)
+    assert np.array_equal(only(*opened(path)).samples[0], RAMP / 8 * 2.5)
+    for code, polarity in ((1, "down"), (2, "up")):
+        assert [pick.polarity for pick in kalpick.pick(segy([base(1, 30, 10)], [(3257, "h", code)]))] == [polarity]
 
 
 @pytest.mark.parametrize(
@@ -279,6 +281,17 @@ def test_only_ground_motion_is_picked():
     others = ["BFZ", "BQN", "LRO", "LTZ", "HDH", "GLA", "GNS", "GPL", "VPB", "VM1"]
     picks = kalpick.pick(stream(np.tile(X, (12, 1)), channels=["HHZ", "HGZ", *others]))
     assert [pick.trace_id[-3:] for pick in picks] == ["HGZ", "HHZ"] and picks.notices.count("skipped") == len(others)
+
+
+def test_files_with_no_codes_are_told_apart_unless_they_follow_one_another():
+    Path("plate").mkdir()
+    for name in ("ch1", "ch2"):
+        np.save(f"plate/{name}", X)
+    kalpick.archive.run("plate", "run", sampling_rate=100, jobs=1)
+    for picks in (kalpick.pick("plate", 100), kalpick.read_picks("run")):
+        assert [pick.station for pick in picks] == ["ch1.0000.", "ch2.0000."]
+    paths = [segy([RAMP], each=lambda _, n=n: [*DATE, (165, "h", n)], name=f"{n}.sgy") for n in range(2)]
+    assert names(opened(paths)) == [".0000."] * 2
 
 
 def test_wav_with_the_word_data_in_a_comment():

@@ -20,7 +20,6 @@ class Difference(NamedTuple):
     reason: str
     seconds: float = 0.0
     """By which our start is later."""
-    gain: float = 1.0
     """Beyond ObsPy's `calib`."""
 
 
@@ -28,7 +27,6 @@ DELAY = Difference("ObsPy ignores the delay between the shot and the first sampl
 DIFFERENCES = {
     "20130107_103041000.CET.3c.cont.0.seg2.gz": Difference("ObsPy takes local time, and UTC is there", seconds=-3600),
     "20180307_031245000.0.seg2": Difference("ObsPy ignores DELAY, and that 8 shots were stacked", -0.01, 1 / 8),
-    "00001034.sgy_first_trace": Difference("its header says that an upward motion is negative", gain=-1),
     **dict.fromkeys(["1.sgy_first_trace", "1.su_first_trace"], DELAY),
     **{f"one_trace_year_{year}.{ending}": DELAY for year in (11, 99) for ending in ("sgy", "su")},
 }
@@ -73,7 +71,7 @@ def check(path, stream):
         first = traces[0].stats
         assert pieces[0].start == pytest.approx(first.starttime.ns + round(1e9 * difference.seconds), abs=1000, rel=0)
         assert pieces[0].sampling_rate == pytest.approx(first.sampling_rate, rel=2e-7)
-        gains = [difference.gain * (1 if first._format in UNCALIBRATED else trace.stats.calib) for trace in traces]
+        gains = [1 if first._format in UNCALIBRATED else trace.stats.calib for trace in traces]
         wanted = np.concatenate([trace.data * np.float64(gain) for trace, gain in zip(traces, gains, strict=True)])
         found = np.concatenate([piece.load(Notices()) for piece in pieces])
         np.testing.assert_allclose(found, wanted, rtol=1e-6)

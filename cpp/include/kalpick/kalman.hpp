@@ -2,6 +2,7 @@
 #pragma once
 
 #include <cstddef>
+#include <memory>
 #include <vector>
 
 #include "kalpick/export.h"
@@ -30,18 +31,23 @@ class KALPICK_API KalmanFilter {
 public:
     /// Throws std::invalid_argument if the sizes disagree.
     explicit KalmanFilter(StateSpace model);
+    ~KalmanFilter();
+    KalmanFilter(const KalmanFilter&);
+    KalmanFilter(KalmanFilter&&) noexcept;
+    KalmanFilter& operator=(const KalmanFilter&);
+    KalmanFilter& operator=(KalmanFilter&&) noexcept;
 
     /// A measurement that is not finite is missing, and leaves the estimate as it was.
     Innovation update(double measurement) noexcept;
     /// Steps to the next sample, with Q multiplied by `process_scale`.
     void predict(double input = 0.0, double process_scale = 1.0) noexcept;
 
-    [[nodiscard]] const std::vector<double>& state() const noexcept { return state_; }
-    [[nodiscard]] const std::vector<double>& covariance() const noexcept { return covariance_; }
+    [[nodiscard]] const std::vector<double>& state() const noexcept;
+    [[nodiscard]] const std::vector<double>& covariance() const noexcept;
 
 private:
-    StateSpace model_;
-    std::vector<double> state_, covariance_, scratch_vector_, scratch_matrix_;
+    struct KALPICK_PRIVATE State;
+    std::unique_ptr<State> state_;
 };
 
 /// A whole record. The arrays are the caller's; `inputs` and `process_scales` may be null, meaning 0 and 1.

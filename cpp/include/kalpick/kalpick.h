@@ -81,11 +81,13 @@ typedef struct kalpick_pick {
     double snr;       /* dB */
     double frequency; /* Hz */
     double amplitude;
+    int64_t p_time; /* For an S with a P, the time of that; otherwise `time`. */
 } kalpick_pick;
 
 typedef struct kalpick_notices {
     size_t size;
     uint64_t gaps, bridged_gaps, constant_runs, spikes, dead_components, short_runs, steps_back, dropped_frames;
+    uint64_t time_jumps, wrong_stamps, clock_resets, unsteady_stamps, leap_seconds, clippings;
 } kalpick_notices;
 
 /* Sets the defaults. Call it as kalpick_settings_init(&settings, sizeof settings). */

@@ -33,32 +33,18 @@ public:
     /// How many more samples the present fit holds for.
     [[nodiscard]] std::size_t holds_for() const noexcept;
     /// False until a stretch that is not constant has been seen.
-    [[nodiscard]] bool ready() const noexcept { return noise_.variance > 0; }
-    [[nodiscard]] const Noise& noise() const noexcept { return noise_; }
+    [[nodiscard]] bool ready() const noexcept;
+    [[nodiscard]] const Noise& noise() const noexcept;
     /// The correlation of one sample with the next.
-    [[nodiscard]] double correlation() const noexcept { return correlation_; }
+    [[nodiscard]] double correlation() const noexcept;
     void reset() noexcept;
     /// For the library's own checkpoints.
     void transfer(StateArchive& archive);
 
 private:
-    struct Moments {
-        double mean, squares, squared_steps;
-    };
-    static constexpr std::size_t block_samples = 100;
-    static constexpr std::size_t kept_blocks = 90;
-
-    void add_block(const double* samples) noexcept;
-    void renew() noexcept;
-
-    double sampling_rate_;
-    bool fixed_;
-    Noise noise_;
-    double correlation_ = 0.0;
-    std::int64_t blocks_ = 0;
-    std::size_t waiting_ = 0;
-    std::array<double, block_samples> block_{};
-    std::array<Moments, kept_blocks> moments_{};
+    struct KALPICK_PRIVATE State;
+    // In the object itself, so that making or copying one allocates nothing.
+    alignas(double) unsigned char state_[3072];
 };
 
 }  // namespace kalpick

@@ -75,7 +75,13 @@ struct Notices {
     std::uint64_t dead_components = 0;  ///< Stretches picked without one or two of the components.
     std::uint64_t short_runs = 0;       ///< Stretches too short to judge.
     std::uint64_t steps_back = 0;       ///< Pushes whose time lay before the data already taken.
-    std::uint64_t dropped_frames = 0;   ///< The frames of those that overlapped it.
+    std::uint64_t dropped_frames = 0;   ///< The frames of those that overlapped it, and of wrong stamps.
+    std::uint64_t time_jumps = 0;       ///< Counted at once, before the data after them confirms or refutes them.
+    std::uint64_t wrong_stamps = 0;     ///< Jumps that were refuted.
+    std::uint64_t clock_resets = 0;     ///< Steps back that lasted, and were followed.
+    std::uint64_t unsteady_stamps = 0;  ///< Stamps a few frames out, whose frames were taken to follow on.
+    std::uint64_t leap_seconds = 0;
+    std::uint64_t clippings = 0;  ///< Counted for each component.
 };
 
 /// A view of the caller's samples. NaN, infinity and -2^31 mean missing.
@@ -139,14 +145,15 @@ public:
 
     /// Returns how many frames it took: all, unless picks are waiting to be popped. Then pop them and push the rest,
     /// with the time again only if none was taken.
-    /// `time` is the first frame's. It re-anchors the clock; a jump is a gap, and frames that overlap are dropped.
+    /// `time` is the first frame's. It re-anchors the clock, and frames that overlap are dropped. After a jump the
+    /// frames wait until the next push confirms or refutes it: see docs/streams.md.
     std::size_t push(const Frames& frames, std::optional<std::int64_t> time = {}) noexcept;
     /// Ends the segment, which makes every pick final. The next push starts another, at any time.
     void flush() noexcept;
     /// The next pick that has become final. They need not come in order of time.
     std::optional<Pick> pop() noexcept;
 
-    /// Once the waiting picks are popped, no more will come before this time.
+    /// Once the waiting picks are popped, no more will come before this time, unless the clock is set back.
     [[nodiscard]] std::int64_t final_until() const noexcept;
     /// The time of the next frame.
     [[nodiscard]] std::int64_t next_time() const noexcept;

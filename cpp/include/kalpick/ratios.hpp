@@ -4,6 +4,7 @@
 
 #include <cstddef>
 #include <cstdint>
+#include <memory>
 #include <vector>
 
 #include "kalpick/export.h"
@@ -11,9 +12,6 @@
 namespace kalpick {
 
 class StateArchive;
-namespace kernels {
-struct RatioKernels;
-}
 
 /// No window may be longer, which keeps a ratio's memory under 3 GB.
 constexpr std::size_t longest_window = std::size_t{1} << 26;
@@ -24,20 +22,23 @@ public:
     static constexpr std::size_t most_values = 256;
 
     explicit SlidingSum(std::size_t window);
+    ~SlidingSum();
+    SlidingSum(const SlidingSum&);
+    SlidingSum(SlidingSum&&) noexcept;
+    SlidingSum& operator=(const SlidingSum&);
+    SlidingSum& operator=(SlidingSum&&) noexcept;
+
     /// Takes at most `most_values`. The sums that it returns last until the next push.
     const double* push(const double* values, std::size_t count) noexcept;
     void reset() noexcept;
-    [[nodiscard]] std::size_t window() const noexcept { return window_; }
+    [[nodiscard]] std::size_t window() const noexcept;
     [[nodiscard]] std::size_t memory_bytes() const noexcept;
     /// For the library's own checkpoints.
     void transfer(StateArchive& archive);
 
 private:
-    const kernels::RatioKernels* kernels_;
-    std::size_t window_;
-    std::size_t position_ = 0;
-    double carry_ = 0.0;
-    std::vector<double> block_, tails_, sums_;
+    struct KALPICK_PRIVATE State;
+    std::unique_ptr<State> state_;
 };
 
 /// Mean energy in a short trailing window over that in a long one; 0 until the long one is full.
@@ -45,15 +46,19 @@ class KALPICK_API StaLta {
 public:
     /// Throws std::invalid_argument.
     StaLta(std::size_t short_window, std::size_t long_window);
+    ~StaLta();
+    StaLta(const StaLta&);
+    StaLta(StaLta&&) noexcept;
+    StaLta& operator=(const StaLta&);
+    StaLta& operator=(StaLta&&) noexcept;
+
     /// False if a sample was not finite or its square overflowed.
     bool push(const double* samples, std::size_t count, double* ratios) noexcept;
     void reset() noexcept;
 
 private:
-    const kernels::RatioKernels* kernels_;
-    SlidingSum short_, long_;
-    std::size_t warming_;
-    std::vector<double> energies_;
+    struct KALPICK_PRIVATE State;
+    std::unique_ptr<State> state_;
 };
 
 /// As StaLta, with exponential averages in place of windows.
@@ -64,8 +69,8 @@ public:
     void reset() noexcept;
 
 private:
-    std::size_t short_window_, long_window_, warming_;
-    double short_mean_ = 0.0, long_mean_ = 0.0;
+    struct KALPICK_PRIVATE State;
+    alignas(double) unsigned char state_[64]{};
 };
 
 /// |x_i|^m (gain E[i, i + after] / max(E[i - before, i], floor))^n, where E sums the squares, both ends included.
@@ -82,15 +87,18 @@ struct EnergyRatioSettings {
 class KALPICK_API EnergyRatio {
 public:
     explicit EnergyRatio(const EnergyRatioSettings& settings);
+    ~EnergyRatio();
+    EnergyRatio(const EnergyRatio&);
+    EnergyRatio(EnergyRatio&&) noexcept;
+    EnergyRatio& operator=(const EnergyRatio&);
+    EnergyRatio& operator=(EnergyRatio&&) noexcept;
+
     bool push(const double* samples, std::size_t count, double* ratios) noexcept;
     void reset() noexcept;
 
 private:
-    const kernels::RatioKernels* kernels_;
-    EnergyRatioSettings settings_;
-    SlidingSum before_, after_;
-    std::size_t warming_, delay_position_ = 0;
-    std::vector<double> delay_, delayed_, energies_;
+    struct KALPICK_PRIVATE State;
+    std::unique_ptr<State> state_;
 };
 
 }  // namespace kalpick

@@ -1,27 +1,35 @@
-// Times an arrival: a posterior over its first frame, from changes in variance of the filtered and whitened frames.
+// Times a peak's arrival: a small network gives each frame near it the probability of being the first.
 #pragma once
 
-#include "auto/model.hpp"
+#include <cstddef>
+
+#include "auto/network.hpp"
+#include "auto/onset_window.hpp"
+#include "auto/peaks.hpp"
 
 namespace kalpick {
 
-/// A P lies from this many frames before its candidate to this many after, and is timed on frames up to the last.
-constexpr Frame onset_early = 56, onset_late = 40, onset_horizon = 96;
-
+/// In frames of the peak's octave.
 struct Onset {
     Frame frame = 0;
-    float fraction = 0;  ///< Of a frame, to add.
-    float spread = 0;    ///< The posterior's mean distance from it, in frames.
-    /// ln(1 + the best likelihood ratio) of the change in all components, and in the whitened vertical.
-    float change = 0, white_change = 0;
-    std::int64_t polarity = 0;  ///< Wide, so that no padding goes into a checkpoint.
+    float fraction = 0;     ///< Of a frame, to add.
+    float uncertainty = 0;  ///< About 68% of errors lie within this.
+    int polarity = 0;
+    unsigned live = 0;  ///< The components that it was timed on.
 };
 
-/// The dominant period, in frames, of what arrives at a frame: on the vertical, or on the horizontals.
-float period_at(const History& history, Frame frame, bool horizontal);
+class OnsetTimer {
+public:
+    OnsetTimer();
 
-Onset time_p(const Octave& octave, Frame candidate, float period);
-/// `rough` is where the search put the S, with windows of `scale` times the shortest.
-Onset time_s(const Octave& octave, Frame p, Frame rough, float period, float scale);
+    /// `end` is where the octave's data ends.
+    Onset time(const Octave& octave, const Peak& peak, Frame end);
+    [[nodiscard]] std::size_t memory_bytes() const { return network_.memory_bytes(); }
+
+private:
+    const kernels::OnsetKernels* kernels_ = &kernels::onset_kernels();
+    int window_, output_;
+    Network network_;
+};
 
 }  // namespace kalpick

@@ -9,170 +9,198 @@ using std::size_t;
 
 constexpr size_t band_lanes = float_lanes < bands ? float_lanes : bands;
 using Bands = Vector<float, band_lanes>;
+constexpr size_t frame_lanes = float_lanes < 4 ? float_lanes : 4;
+using Components = Vector<float, frame_lanes>;
+constexpr size_t batch_frames = 64;
 
-template <size_t Components>
-void scan(Resonators& f, const float* frames, size_t rows, BandRow* energies) {
-    if (rows == 0) return;
-    for (size_t band = 0; band < bands; band += band_lanes) {
-        const auto gain = load<Bands>(f.gain + band), feedback = load<Bands>(f.feedback + band);
-        const Bands damping = -load<Bands>(f.damping + band);
-        Bands u1[Components], u2[Components], y1[Components], y2[Components];
-        for (size_t c = 0; c < Components; ++c) {
-            u1[c] = load<Bands>(f.first[0][c] + band), u2[c] = load<Bands>(f.first[1][c] + band);
-            y1[c] = load<Bands>(f.second[0][c] + band), y2[c] = load<Bands>(f.second[1][c] + band);
+void interleave(const float (&planes)[3][batch_frames], size_t count, float* frames) {
+    size_t k = 0;
+#if !defined(KALPICK_ISA_SCALAR)
+    for (; k + 4 <= count; k += 4) {
+        const auto z = load<Components>(planes[0] + k), n = load<Components>(planes[1] + k);
+        const auto e = load<Components>(planes[2] + k);
+        const Components early = pick_lanes<0, 4, 1, 5>(z, n), late = pick_lanes<2, 6, 3, 7>(z, n);
+        const Components early_e = pick_lanes<0, 4, 1, 5>(e, Components{}),
+                         late_e = pick_lanes<2, 6, 3, 7>(e, Components{});
+        store(frames + 4 * k, pick_lanes<0, 1, 4, 5>(early, early_e));
+        store(frames + 4 * k + 4, pick_lanes<2, 3, 6, 7>(early, early_e));
+        store(frames + 4 * k + 8, pick_lanes<0, 1, 4, 5>(late, late_e));
+        store(frames + 4 * k + 12, pick_lanes<2, 3, 6, 7>(late, late_e));
+    }
+#endif
+    for (; k < count; ++k) {
+        for (size_t c = 0; c < 4; ++c) frames[4 * k + c] = c < 3 ? planes[c][k] : 0.0F;
+    }
+}
+
+void steps(const double* const* samples, size_t count, double gain, float* frames) {
+    for (size_t done = 0; done < count; done += batch_frames) {
+        const size_t n = min(batch_frames, count - done);
+        float planes[3][batch_frames];
+        for (size_t c = 0; c < 3; ++c) {
+            if (samples[c] == nullptr) {
+                std::memset(planes[c], 0, sizeof planes[c]);
+                continue;
+            }
+            const double* x = samples[c] + done;
+            const auto bounded = [](auto step) {
+                using Step = decltype(step);
+                return max(min(step, broadcast<Step>(largest_step)), broadcast<Step>(-largest_step));
+            };
+            size_t k = 0;
+            for (; k + double_lanes <= n; k += double_lanes) {
+                const Doubles step = (load<Doubles>(x + k) - load<Doubles>(x + k - 1)) * gain;
+                store(planes[c] + k, bounded(convert<Vector<float, double_lanes>>(step)));
+            }
+            for (; k < n; ++k) planes[c][k] = bounded(static_cast<float>((x[k] - *(x + k - 1)) * gain));
+            if (x[-1] != x[-1]) planes[c][0] = 0;
         }
-        const float* earlier = f.input[0];
-        for (size_t row = 0; row < rows; ++row) {
-            const float* x = frames + 4 * energy_frames * row;
-            for (size_t c = 0; c < Components; ++c) {
+        interleave(planes, n, frames + 4 * done);
+    }
+}
+
+#if defined(KALPICK_ISA_AVX512) || defined(KALPICK_ISA_AVX2)
+// Rows lie side by side in a wide vector.
+constexpr size_t side_by_side = 2;
+using Rows = Vector<float, 8>;
+Rows gathered(const float* frame) { return _mm256_loadu2_m128(frame + 4 * row_frames, frame); }
+template <class Row>
+void scatter(Row* rows, float (Row::*field)[4], size_t /*lane*/, Rows values) {
+    _mm256_storeu2_m128(rows[1].*field, rows[0].*field, values);
+}
+#else
+constexpr size_t side_by_side = 1;
+using Rows = Components;
+[[maybe_unused]] Rows gathered(const float* frame) { return load<Rows>(frame); }
+#endif
+
+template <class Row>
+void scatter(Row* rows, float (Row::*field)[4], size_t lane, Components values) {
+    store(rows->*field + lane, values);
+}
+
+template <class V>
+void summarise_rows(const float* frames, RowSwing* swings, RowGrain* grains) {
+    const auto none = broadcast<V>(largest_step), share = broadcast<V>(1.0F / row_frames);
+    for (size_t lane = 0; lane < 4; lane += frame_lanes) {
+        V level{}, low = none, high = -none, total{}, least = none, flat{};
+        KALPICK_UNROLL for (size_t k = 0; k < row_frames; ++k) {
+            V step;
+            if constexpr (sizeof(V) == sizeof(Components))
+                step = load<V>(frames + 4 * k + lane);
+            else
+                step = gathered(frames + 4 * k);
+            level += step;
+            low = min(low, level), high = max(high, level), total += level;
+            least = min(least, step == 0.0F ? none : abs(step));
+            flat += step == 0.0F ? share : V{};
+        }
+        scatter(swings, &RowSwing::last, lane, level), scatter(swings, &RowSwing::low, lane, low);
+        scatter(swings, &RowSwing::high, lane, high), scatter(swings, &RowSwing::mean, lane, total * share);
+        scatter(grains, &RowGrain::least_step, lane, least), scatter(grains, &RowGrain::flat, lane, flat);
+    }
+}
+
+void summarise(const float* frames, size_t rows, RowSwing* swings, RowGrain* grains) {
+    size_t row = 0;
+    for (; row + side_by_side <= rows; row += side_by_side)
+        summarise_rows<Rows>(frames + 4 * row_frames * row, swings + row, grains + row);
+    if (row < rows) summarise_rows<Components>(frames + 4 * row_frames * row, swings + row, grains + row);
+}
+
+void halve(const float* frames, size_t count, float* halved) {
+    for (size_t k = 0; k < count; ++k) {
+        for (size_t lane = 0; lane < 4; lane += frame_lanes) {
+            const auto at = [&](std::ptrdiff_t away) { return load<Components>(frames + 8 * k + lane + 4 * away); };
+            store(halved + 4 * k + lane,
+                  (at(-3) + at(2)) * 0.0625F + ((at(-2) + at(1)) * 0.3125F + (at(-1) + at(0)) * 0.625F));
+        }
+    }
+}
+
+// One loop runs the high-pass, which is slow for its recursion alone, beside the resonators, which fill its waits.
+template <size_t Count>
+void resonate(const BandDesign& design, BandFilters& f, const float* frames, size_t rows, float* energies) {
+    float drive[2][4 * row_frames];
+    // What drives the resonators: h[k] - h[k - 2] of the high-passed samples h.
+    const auto high_pass = [&](size_t row) {
+        const auto a1 = broadcast<Components>(design.high_pass[0]), a2 = broadcast<Components>(design.high_pass[1]);
+        for (size_t lane = 0; lane < 4; lane += frame_lanes) {
+            auto before = load<Components>(f.step + lane);
+            auto h1 = load<Components>(f.passed[0] + lane), h2 = load<Components>(f.passed[1] + lane);
+            KALPICK_UNROLL for (size_t k = 0; k < row_frames; ++k) {
+                const auto step = load<Components>(frames + 4 * (row * row_frames + k) + lane);
+                const Components h = fma(a1, h1, fma(a2, h2, step - before));
+                store(drive[row % 2] + 4 * k + lane, h - h2);
+                before = step, h2 = h1, h1 = h;
+            }
+            store(f.step + lane, before), store(f.passed[0] + lane, h1), store(f.passed[1] + lane, h2);
+        }
+    };
+    if (rows > 0) high_pass(0);
+    for (size_t row = 0; row < rows; ++row) {
+        if (row + 1 < rows) high_pass(row + 1);
+        const float* x = drive[row % 2];
+        for (size_t band = 0; band < bands; band += band_lanes) {
+            const auto feedback = load<Bands>(design.feedback + band), damping = load<Bands>(design.damping + band);
+            KALPICK_UNROLL for (size_t c = 0; c < Count; ++c) {
+                auto u1 = load<Bands>(f.first[0][c] + band), u2 = load<Bands>(f.first[1][c] + band);
+                auto y1 = load<Bands>(f.second[0][c] + band), y2 = load<Bands>(f.second[1][c] + band);
+                const Bands before = y1;
                 Bands energy{};
-                for (size_t k = 0; k < energy_frames; ++k) {
-                    const auto step = broadcast<Bands>(x[4 * k + c]) - (k < 2 ? earlier[4 * k + c] : x[4 * k + c - 8]);
-                    const Bands u = fma(feedback, u1[c], fma(damping, u2[c], gain * step));
-                    const Bands y = fma(feedback, y1[c], fma(gain, u - u2[c], damping * y2[c]));
-                    u2[c] = u1[c], u1[c] = u;
-                    y2[c] = y1[c], y1[c] = y;
+                KALPICK_UNROLL for (size_t k = 0; k < row_frames; ++k) {
+                    const Bands u = fma(feedback, u1, fma(damping, u2, broadcast<Bands>(x[4 * k + c])));
+                    const Bands y = fma(feedback, y1, fma(damping, y2, u - u2));
+                    u2 = u1, u1 = u, y2 = y1, y1 = y;
                     energy = fma(y, y, energy);
                 }
-                float* horizontal = energies[row].lanes + bands + band;
-                if (c == 0) store(energies[row].lanes + band, energy);
-                if (c == 1 || Components == 1) store(horizontal, energy);
-                if (c == 2) store(horizontal, (load<Bands>(horizontal) + energy) * 0.5F);
+                energy = fma((y1 - before) * (y1 - before), load<Bands>(design.quadrature + band), energy);
+                store(energies + (3 * row + c) * bands + band, energy * load<Bands>(design.gain + band));
+                store(f.first[0][c] + band, u1), store(f.first[1][c] + band, u2);
+                store(f.second[0][c] + band, y1), store(f.second[1][c] + band, y2);
             }
-            earlier = x + 8;
-        }
-        for (size_t c = 0; c < Components; ++c) {
-            store(f.first[0][c] + band, u1[c]), store(f.first[1][c] + band, u2[c]);
-            store(f.second[0][c] + band, y1[c]), store(f.second[1][c] + band, y2[c]);
+            for (size_t c = Count; c < 3; ++c) store(energies + (3 * row + c) * bands + band, Bands{});
         }
     }
-    std::memcpy(f.input, frames + 4 * (energy_frames * rows - 2), sizeof f.input);
 }
 
-void rises(const BandRow* energies, size_t mask, BandRow* sums, const float* weights, size_t first_step, size_t steps,
-           Rise* out) {
-    for (size_t step = first_step; step < first_step + steps; ++step) {
-        BandRow rise;
-        for (size_t lane = 0; lane < 2 * bands; lane += float_lanes) {
-            const auto row = [&](size_t back) {
-                return load<Floats>(energies[(2 * step + 1 - back) & mask].lanes + lane);
-            };
-            const auto earlier = [&](size_t back) { return load<Floats>(sums[(step - back) % 32].lanes + lane); };
-            const Floats now = ((row(0) + row(1)) + (row(2) + row(3))) + ((row(4) + row(5)) + (row(6) + row(7)));
-            store(sums[step % 32].lanes + lane, now);
-            const Floats recent = earlier(4) + earlier(8);
-            const Floats past = min(recent + (earlier(12) + earlier(16)), recent * (2 * decay_margin));
-            const Floats ratio = (now + 32 * energy_floor) / fma(past, floats(0.25F), floats(32 * energy_floor));
-            store(rise.lanes + lane, load<Floats>(weights + lane) * log(max(ratio, floats(1.0F))));
-        }
-        Bands vertical{}, horizontal{};
+void energies(const BandDesign& design, BandFilters& filters, const float* frames, size_t rows, bool three,
+              float* out) {
+    (three ? resonate<3> : resonate<1>)(design, filters, frames, rows, out);
+}
+
+void rises(const BandDesign& design, Backgrounds& backgrounds, const float* energies, const RowContext* contexts,
+           size_t first_row, size_t rows, float* features) {
+    // To 1/512.
+    constexpr float rounder = 24576.0F;
+    for (size_t row = 0; row < rows; ++row) {
+        const RowContext& context = contexts[row];
+        const bool has[3] = {context.share[0] > 0, context.share[1] > 0, context.share[2] > 0};
         for (size_t band = 0; band < bands; band += band_lanes) {
-            vertical += load<Bands>(rise.lanes + band);
-            horizontal += load<Bands>(rise.lanes + bands + band);
-        }
-        out[step - first_step] = {sum<float>(vertical), sum<float>(horizontal)};
-    }
-}
-
-void means(const BandRow* ring, size_t mask, size_t first, size_t count, size_t windows, bool logarithm, BandRow* out) {
-    const Floats share = floats(1 / static_cast<float>(count * energy_frames));
-    for (size_t window = 0; window < windows; ++window, first += count) {
-        for (size_t lane = 0; lane < 2 * bands; lane += float_lanes) {
-            const auto row = [&](size_t index) { return load<Floats>(ring[(first + index) & mask].lanes + lane); };
-            Floats even = count % 2 == 1 ? row(count - 1) : Floats{}, odd{};
-            for (size_t index = 0; index + 1 < count; index += 2) even += row(index), odd += row(index + 1);
-            const Floats mean = fma(even + odd, share, floats(energy_floor));
-            store(out[window].lanes + lane, logarithm ? log(mean) : mean);
-        }
-    }
-}
-
-using Narrow = Vector<float, double_lanes>;
-
-void accumulate(const BandRow* ring, size_t mask, size_t first, size_t count, BandSums* sums) {
-    Doubles total[2 * bands / double_lanes]{};
-    for (size_t row = 0; row < count; ++row) {
-        for (size_t lane = 0; lane < 2 * bands; lane += double_lanes) {
-            total[lane / double_lanes] += convert<Doubles>(load<Narrow>(ring[(first + row) & mask].lanes + lane));
-            store(sums[row + 1].lanes + lane, total[lane / double_lanes]);
-        }
-    }
-}
-
-float weighed(const float* values, const float* weights) {
-    Bands total{};
-    for (size_t band = 0; band < bands; band += band_lanes)
-        total += load<Bands>(values + band) * load<Bands>(weights + band);
-    return sum<float>(total);
-}
-
-void weigh(const BandRow* ring, size_t mask, size_t first, size_t count, const float* weights, float* vertical,
-           float* horizontal) {
-    for (size_t row = 0; row < count; ++row) {
-        vertical[row] = weighed(ring[(first + row) & mask].lanes, weights);
-        horizontal[row] = weighed(ring[(first + row) & mask].lanes + bands, weights);
-    }
-}
-
-void rises_at(const BandSums* sums, const RiseWindow* windows, size_t count, const float* weights, float* vertical,
-              float* horizontal) {
-    // In batches of short loops, so that no step waits on the stores of the one before.
-    constexpr size_t batch = 32;
-    BandRow before[batch], after[batch];
-    for (size_t done = 0; done < count; done += batch) {
-        const size_t n = min(batch, count - done);
-        const RiseWindow* w = windows + done;
-        for (size_t i = 0; i < n; ++i) {
-            for (size_t lane = 0; lane < 2 * bands; lane += double_lanes) {
-                const auto at = [&](int row) { return load<Doubles>(sums[row].lanes + lane); };
-                store(before[i].lanes + lane, convert<Narrow>(at(w[i].middle) - at(w[i].first)));
-                store(after[i].lanes + lane, convert<Narrow>(at(w[i].end) - at(w[i].middle)));
+            Bands rise[3]{};
+            KALPICK_UNROLL for (size_t c = 0; c < 3; ++c) {
+                float* kept = backgrounds.logs[(first_row + row) % background_rows][c] + band;
+                const Bands energy = load<Bands>(energies + (3 * row + c) * bands + band) + context.floor[c];
+                const Bands level = has[c] ? log2(energy, rounder) : Bands{};
+                const Bands total = load<Bands>(backgrounds.sums[c] + band) + (level - load<Bands>(kept));
+                store(kept, level), store(backgrounds.sums[c] + band, total);
+                const Bands above = (level - total * context.share[c]) * 0.25F;
+                rise[c] = max(min(above, broadcast<Bands>(6.0F)), broadcast<Bands>(-3.0F)) *
+                          load<Bands>(design.wanted + band);
             }
+            // A component that is missing borrows from the others.
+            const Bands north = has[1] ? rise[1] : has[2] ? rise[2] : rise[0], east = has[2] ? rise[2] : north;
+            float* to = features + row * row_features + band;
+            store(to, has[0] ? rise[0] : (north + east) * 0.5F);
+            store(to + bands, max(north, east)), store(to + 2 * bands, min(north, east));
         }
-        for (size_t i = 0; i < n; ++i) {
-            const float lengths =
-                static_cast<float>(w[i].middle - w[i].first) / static_cast<float>(w[i].end - w[i].middle);
-            for (size_t lane = 0; lane < 2 * bands; lane += float_lanes) {
-                const Floats ratio = load<Floats>(after[i].lanes + lane) * lengths /
-                                     (load<Floats>(before[i].lanes + lane) + energy_floor);
-                store(after[i].lanes + lane, log(max(ratio, floats(1.0F))));
-            }
-        }
-        weigh(after, batch - 1, 0, n, weights, vertical + done, horizontal + done);
-    }
-}
-
-void logs(float* values, size_t count) {
-    for (size_t i = 0; i < count; i += float_lanes) store(values + i, log(load<Floats>(values + i)));
-}
-
-void split(const float* before, const float* after, size_t n, float floor, size_t first, size_t count, float* ratios) {
-    static constexpr float ramp[16] = {0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15};
-    const auto all = static_cast<float>(n);
-    const float whole = after[0] / all + floor;
-    for (size_t i = 0; i < count; i += float_lanes) {
-        const Floats k = load<Floats>(ramp) + static_cast<float>(first + i);
-        const Floats rest = all - k;
-        const Floats early = load<Floats>(before + first + i) / max(k, floats(1.0F)) + floor;
-        const Floats late = load<Floats>(after + first + i) / max(rest, floats(1.0F)) + floor;
-        const Floats ratio = (k * log(whole / early) + rest * log(whole / late)) * 0.5F;
-        const Floats rising = late > early ? ratio : Floats{};
-        store(ratios + i, rest > 3.0F ? max(rising, Floats{}) : Floats{});
-    }
-}
-
-void exps(float* values, float shift, size_t count) {
-    for (size_t i = 0; i < count; i += float_lanes) {
-        const Floats bits = (load<Floats>(values + i) - shift) * 1.442695F;
-        store(values + i, exp2(min(max(bits, floats(-100.0F)), floats(100.0F))));
     }
 }
 
 }  // namespace
 
 const BandKernels& band_kernels() {
-    static constexpr BandKernels table{{scan<1>, scan<3>}, rises, means, accumulate, weigh,
-                                       rises_at,           logs,  split, exps};
+    static constexpr BandKernels table{steps, summarise, halve, energies, rises};
     return table;
 }
 

@@ -1,4 +1,4 @@
-// The hot loops of the default picker.
+// The hot loops that turn samples into the default picker's features. A frame is four floats: Z, N, E and a spare.
 #pragma once
 
 #include <cstddef>
@@ -8,70 +8,64 @@
 namespace kalpick::kernels {
 
 constexpr std::size_t bands = 8;
-/// Band energies are kept as sums over this many frames.
-constexpr std::size_t energy_frames = 4;
-/// Added to every mean energy, in units of the run's scale squared, so that silence has a logarithm.
-constexpr float energy_floor = 1e-12F;
+/// Features come in rows, one for this many frames.
+constexpr std::size_t row_frames = 8;
+/// A band's background is its mean log energy over this many rows.
+constexpr std::size_t background_rows = 128;
+/// The bands of the vertical, of the horizontal that stands out more and of the other, and then four flags.
+constexpr std::size_t row_features = 3 * bands + 4;
+/// No step is larger, so that sums of squares fit in a float.
+constexpr float largest_step = 1e12F;
 
-/// A past level is at most this many times its own later part, so that a decaying coda does not hide what rises from
-/// it.
-constexpr float decay_margin = 1.25F;
-
-/// A value for each band of the vertical, and then for each band of the horizontals' mean.
-struct alignas(64) BandRow {
-    float lanes[2 * bands];
+/// How the unfiltered input moved during a row, by component. Levels count from the sample before it.
+struct alignas(16) RowSwing {
+    float last[4], low[4], high[4], mean[4];
 };
 
-/// Running sums of rows, in double precision so that a quiet stretch after a loud one is not lost.
-struct alignas(64) BandSums {
-    double lanes[2 * bands];
+/// The signs of a coarse or a saturated digitiser in a row, by component.
+struct alignas(16) RowGrain {
+    float least_step[4];  ///< The smallest that is not zero; `largest_step` if there is none.
+    float flat[4];        ///< The share of steps that are zero.
 };
 
-/// Rows from `first` up to `middle` lie before a place, and those from there up to `end` after it.
-struct RiseWindow {
-    int first, middle, end;
+/// A high-pass against swell, and then two equal resonators in series for each band.
+struct alignas(64) BandDesign {
+    float feedback[bands], damping[bands];
+    float quadrature[bands];  ///< Weighs the square of a slow band's change over a row, which fills its zero crossings.
+    float gain[bands];        ///< Gives white noise of unit variance an energy of one.
+    float wanted[bands];      ///< 1, or 0 for a band that the user left out.
+    float high_pass[2];
 };
 
-/// Two equal resonators in series for each band: y = gain (x - x[-2]) + feedback y[-1] - damping y[-2].
-struct alignas(64) Resonators {
-    float gain[bands], feedback[bands], damping[bands];
-    float first[2][3][bands], second[2][3][bands];  ///< The last two outputs of each, by component.
-    float input[2][4];
+struct alignas(64) BandFilters {
+    float first[2][3][bands], second[2][3][bands];  ///< The last two outputs of each resonator, by component.
+    float step[4], passed[2][4];                    ///< The high-pass's last input, and its last two outputs.
 };
 
-/// How far the energy of 32 frames lies above that of the 128 before: a weighted sum over bands of the log ratio,
-/// where that is positive.
-struct Rise {
-    float vertical, horizontal;
+/// Logarithms are rounded so that their sums are exact, and keep nothing of a row that has left.
+struct alignas(64) Backgrounds {
+    float logs[background_rows][3][bands];
+    float sums[3][bands];
+};
+
+/// How a row's energies become features.
+struct RowContext {
+    float floor[4];  ///< Added to each band's energy.
+    float share[4];  ///< One over the rows in the background; 0 for a component that is missing in this row.
 };
 
 struct BandKernels {
-    /// `frames` holds Z, N, E and a spare for each frame. Gives a row for every `energy_frames` of them.
-    /// Indexed by whether there are three components.
-    void (*scan[2])(Resonators& filters, const float* frames, std::size_t rows, BandRow* energies);
-    /// For `steps` steps of two rows, from `first_step`. `energies` is a ring with `mask` + 1 rows; `sums` is a ring
-    /// of 32 that this keeps. A step's rise is that of the 32 frames that end with it.
-    void (*rises)(const BandRow* energies, std::size_t mask, BandRow* sums, const float* weights,
-                  std::size_t first_step, std::size_t steps, Rise* rises);
-    /// For each of `windows` runs of `count` rows from `first` in a ring: the mean energy a frame, or its logarithm.
-    void (*means)(const BandRow* ring, std::size_t mask, std::size_t first, std::size_t count, std::size_t windows,
-                  bool logarithm, BandRow* out);
-    /// For `count` rows from `first` in a ring: sums[i + 1] = sums[i] + row i.
-    void (*accumulate)(const BandRow* ring, std::size_t mask, std::size_t first, std::size_t count, BandSums* sums);
-    /// Likewise: the sum of each half of a row, under `weights` for eight bands.
-    void (*weigh)(const BandRow* ring, std::size_t mask, std::size_t first, std::size_t count, const float* weights,
-                  float* vertical, float* horizontal);
-    /// As `rises`, from the rows before each of `count` places to those after, with `weights` for eight bands.
-    void (*rises_at)(const BandSums* sums, const RiseWindow* windows, std::size_t count, const float* weights,
-                     float* vertical, float* horizontal);
-    /// Natural logarithms in place, of `count` values rounded up to 16.
-    void (*logs)(float* values, std::size_t count);
-    /// The log-likelihood ratio of a rise in variance at each k from `first`, for `count` rounded up to 16.
-    /// `before[k]` and `after[k]` sum the `n` energies before k and from it; `floor` is added to their means.
-    void (*split)(const float* before, const float* after, std::size_t n, float floor, std::size_t first,
-                  std::size_t count, float* ratios);
-    /// exp(values - shift) in place, of `count` values rounded up to 16.
-    void (*exps)(float* values, float shift, std::size_t count);
+    /// (x[k] - x[k - 1]) gain of each component, as frames. It is 0 where the pointer is null or x[-1] is NaN.
+    void (*steps)(const double* const* samples, std::size_t count, double gain, float* frames);
+    void (*summarise)(const float* frames, std::size_t rows, RowSwing* swings, RowGrain* grains);
+    /// The steps of every second sample after a binomial low-pass. Reads from frame -3 to frame 2 `count`.
+    void (*halve)(const float* frames, std::size_t count, float* halved);
+    /// 3 `bands` energies a row. Only the vertical's are made unless there are `three` components.
+    void (*energies)(const BandDesign& design, BandFilters& filters, const float* frames, std::size_t rows, bool three,
+                     float* energies);
+    /// The first 3 `bands` features of each row: how far the log energies lie above their backgrounds.
+    void (*rises)(const BandDesign& design, Backgrounds& backgrounds, const float* energies, const RowContext* contexts,
+                  std::size_t first_row, std::size_t rows, float* features);
 };
 
 KALPICK_DISPATCH(BandKernels, band_kernels)

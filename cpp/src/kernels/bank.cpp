@@ -1,114 +1,230 @@
 #include "kernels/bank.hpp"
 
-#include "kernels/vector.hpp"
+#include "kernels/lanes.hpp"
 
 namespace kalpick::kernels::KALPICK_ISA {
 namespace {
 
 using std::size_t;
 
-constexpr float half_in_bits = 0.72134752F;  // 1 / (2 ln 2)
 // No likelihood falls further below the best, so the weights never all vanish and none sticks at zero.
-constexpr float worst_misfit = 80.0F;
+constexpr float worst_misfit = 80 * bank_bit;
+// While noise alone fits this well, the weights cannot underflow, and the best misfit need not be found.
+constexpr float fair_misfit = 16 * bank_bit;
+constexpr float least_total = bank_total_weight * 0x1p-24F, most_total = bank_total_weight * 0x1p8F;
 
-// One Kalman step of every member. Returns the least misfit.
-template <bool Printed>
-float filter_members(const BankModel& model, BankGroup* groups, size_t group_count, float sample) {
-    const Floats a2 = floats(model.slope_memory), a3 = floats(model.correlation);
-    const Floats a22 = a2 * a2, a23 = a2 * a3, a33 = a3 * a3;
-    const Floats q2 = floats(model.slope_drive), q3 = floats(model.noise_drive);
-    const Floats r = floats(model.measurement_variance), z = floats(sample);
-    Floats best = floats(HUGE_VALF);
-    for (BankGroup* g = groups; g != groups + group_count; ++g) {
-        for (size_t lane = 0; lane < bank_lanes; lane += float_lanes) {
-            const auto get = [lane](const float* lanes) { return load<Floats>(lanes + lane); };
-            const Floats cross = get(g->p12) + get(g->p22);
-            const Floats p11 = get(g->p11) + get(g->p12) + cross;
-            const Floats p12 = a2 * cross;
-            const Floats p13 = a3 * (get(g->p13) + get(g->p23));
-            const Floats p22 = fma(a22, get(g->p22), q2);
-            const Floats p23 = a23 * get(g->p23);
-            const Floats p33 = fma(a33, get(g->p33), q3);
-            const Floats x1 = Printed ? abs(get(g->x1) + get(g->x2)) : get(g->x1) + get(g->x2);
-            const Floats x2 = a2 * get(g->x2);
-            const Floats x3 = a3 * get(g->x3);
+// One vector of a group's members.
+struct Members {
+    [[nodiscard]] Floats get(const float* lanes) const { return load<Floats>(lanes + lane); }
+    void set(float* lanes, Floats values) const { store(lanes + lane, values); }
 
-            // P H', where H = (sin, 0, 1); as printed it lacks the noise.
-            const Floats s = get(g->sine), c = get(g->cosine);
-            const Floats h1 = Printed ? s * p11 : fma(s, p11, p13);
-            const Floats h2 = Printed ? s * p12 : fma(s, p12, p23);
-            const Floats h3 = Printed ? s * p13 : fma(s, p13, p33);
-            const Floats evidence = inverse_sqrt(fma(s, h1, Printed ? r : h3 + r));
-            const Floats precision = evidence * evidence;
-            const Floats e = fma(-s, x1, Printed ? z : z - x3);
-            const Floats k1 = h1 * precision, k2 = h2 * precision, k3 = h3 * precision;
-            store(g->x1 + lane, fma(k1, e, x1));
-            store(g->x2 + lane, fma(k2, e, x2));
-            store(g->x3 + lane, fma(k3, e, x3));
-            store(g->p11 + lane, fma(-k1, h1, p11));
-            store(g->p12 + lane, fma(-k1, h2, p12));
-            store(g->p13 + lane, fma(-k1, h3, p13));
-            store(g->p22 + lane, fma(-k2, h2, p22));
-            store(g->p23 + lane, fma(-k2, h3, p23));
-            store(g->p33 + lane, fma(-k3, h3, p33));
-            store(g->sine + lane, fma(s, get(g->turn_cosine), c * get(g->turn_sine)));
-            store(g->cosine + lane, fma(c, get(g->turn_cosine), -s * get(g->turn_sine)));
+    BankGroup& g;
+    size_t lane;
+};
 
-            const Floats misfit = fma(e * e * half_in_bits, precision, get(g->absent));
-            store(g->misfit + lane, misfit);
-            store(g->evidence + lane, get(g->absent) > 0.0F ? Floats{} : evidence);
-            best = min(best, misfit);
-        }
+template <class Step>
+void for_each_vector(const BankArrays& arrays, Step step) {
+    BankGroup* const end = arrays.groups + arrays.group_count;
+    KALPICK_UNROLL_TWICE
+    for (BankGroup* group = arrays.groups; group != end; ++group) {
+        KALPICK_UNROLL
+        for (size_t lane = 0; lane < bank_lanes; lane += float_lanes) step(Members{*group, lane});
     }
-    return least<float>(best);
+}
+
+// As for_each_vector, with `finish` one vector behind `begin`, whose result it takes.
+template <class Begin, class Finish>
+void for_each_vector(const BankArrays& arrays, Begin begin, Finish finish) {
+    constexpr size_t last_lane = bank_lanes - float_lanes;
+    BankGroup* group = arrays.groups;
+    Floats begun = begin(Members{*group, 0});
+    const auto overlap = [&](Members ahead, Members behind) {
+        const Floats next = begin(ahead);
+        finish(behind, begun);
+        begun = next;
+    };
+    for (const BankGroup* last = group + arrays.group_count - 1;; ++group) {
+        KALPICK_UNROLL
+        for (size_t lane = 0; lane != last_lane; lane += float_lanes)
+            overlap({*group, lane + float_lanes}, {*group, lane});
+        if (group == last) break;
+        overlap({group[1], 0}, {*group, last_lane});
+    }
+    finish(Members{*group, last_lane}, begun);
+}
+
+// 2^-misfit, from -16 to 120 bits, to 5e-6. Taking the misfit from the bits of 1.0 joins the powers of two by straight
+// lines, and a polynomial in its fraction bends them.
+Floats likelihood_of(Floats misfit) {
+    using Bits = Vector<std::uint32_t, float_lanes>;
+#if defined(KALPICK_ISA_SCALAR)
+    // A damaged checkpoint could give a number that the cast is not defined for.
+    misfit = max(misfit, -16 * bank_bit);
+#endif
+    const auto whole = bit_cast<Bits>(convert<Ints>(misfit));
+    const auto u = bit_cast<Floats>((whole & 0x7fffffU) | 0x3f800000U);
+    Floats p = fma(floats(0.00677787367F), u, floats(-0.0802391735F));
+    p = fma(p, u, floats(0.439455955F));
+    p = fma(p, u, floats(-0.858361755F));
+    p = fma(p, u, floats(1.4923671F));
+    return bit_cast<Floats>(bit_cast<Bits>(p) - whole);
+}
+
+void begin_stretch(const BankArrays& arrays) {
+    for_each_vector(arrays, [](Members m) {
+        BankGroup& g = m.g;
+        const Floats s = m.get(g.sine), c = m.get(g.cosine);
+        m.set(g.odd_sine, s);
+        m.set(g.even_sine, fms(s * 0.5F, m.get(g.twice_turn_cosine), c * m.get(g.turn_sine)));
+        m.set(g.sine, fma(s, m.get(g.stretch_cosine), c * m.get(g.stretch_sine)));
+        m.set(g.cosine, fms(c, m.get(g.stretch_cosine), s * m.get(g.stretch_sine)));
+    });
+}
+
+// Finds each member's innovation and precision, for `whitened`, which is z' - a3 z. In place of the gain it leaves h,
+// the covariance of the last sample's states with this measurement.
+template <bool Printed, bool Odd>
+void measure(const BankModel& model, const BankArrays& arrays, float whitened) {
+    const Floats a3 = floats(model.correlation);
+    const Floats white = a3 + (model.noise_drive + model.measurement_variance);
+    for_each_vector(arrays, [&](Members m) {
+        BankGroup& g = m.g;
+        // sin(a + w) = 2 cos w sin a - sin(a - w)
+        float* const sine = Odd ? g.odd_sine : g.even_sine;
+        const Floats last = m.get(Odd ? g.even_sine : g.odd_sine);
+        const Floats s = fms(last, m.get(g.twice_turn_cosine), m.get(sine));
+        const Floats d = fnma(a3, last, s);
+        m.set(sine, s);
+
+        const Floats y = fma(m.get(g.precision), m.get(g.innovation), floats(whitened));
+        m.set(g.innovation, Printed ? fnma(s, magnitude(m.get(g.x1) + m.get(g.x2)), y)
+                                    : fnma(d, m.get(g.x1), fnma(s, m.get(g.x2), y)));
+
+        const Floats k1 = m.get(g.k1), k2 = m.get(g.k2);
+        const Floats rest = fma(d, k1, fma(s, k2, white - m.get(g.precision)));
+        const Floats h1 = fma(d, m.get(g.p11), fma(s, m.get(g.p12), k1));
+        const Floats h2 = fma(d, m.get(g.p12), fma(s, m.get(g.p22), k2));
+        m.set(g.k1, h1);
+        m.set(g.k2, h2);
+        m.set(g.precision, 1.0F / fma(s, h2, fma(d, h1, rest)));
+    });
+    // With no precision, padding has no weight.
+    for_each_vector({1, arrays.groups + arrays.group_count - 1, nullptr, nullptr},
+                    [](Members m) { m.set(m.g.precision, m.get(m.g.precision) * m.get(m.g.present)); });
+}
+
+// Updates the last sample's states, and steps them on to this one.
+template <bool Printed>
+void update(const BankModel& model, const BankArrays& arrays) {
+    const Floats a2 = floats(model.slope_memory), a22 = a2 * a2, q2 = floats(model.slope_drive);
+    for_each_vector(arrays, [&](Members m) {
+        BankGroup& g = m.g;
+        const Floats precision = m.get(g.precision), h1 = m.get(g.k1), h2 = m.get(g.k2);
+        const Floats g1 = h1 * precision, g2 = h2 * precision;
+        const Floats p11 = fnma(g1, h1, m.get(g.p11));
+        const Floats p12 = fnma(g1, h2, m.get(g.p12));
+        const Floats p22 = fnma(g2, h2, m.get(g.p22));
+        const Floats k1 = g1 + g2, k2 = a2 * g2, cross = p12 + p22;
+        const Floats x1 = m.get(g.x1) + m.get(g.x2), x2 = a2 * m.get(g.x2), e = m.get(g.innovation);
+        m.set(g.k1, k1);
+        m.set(g.k2, k2);
+        m.set(g.p11, p11 + p12 + cross);
+        m.set(g.p12, a2 * cross);
+        m.set(g.p22, fma(a22, p22, q2));
+        m.set(g.x1, fma(k1, e, Printed ? magnitude(x1) : x1));
+        m.set(g.x2, fma(k2, e, x2));
+        m.set(g.misfit, fms(e * precision, e, floats(model.headroom)));
+    });
+}
+
+// Lowers all misfits alike, so that the least is that of a perfect fit. Returns the noise's.
+float discount_best(const BankArrays& arrays, float noise_misfit, float headroom) {
+    Floats lowest = floats(noise_misfit);
+    for_each_vector(arrays,
+                    [&](Members m) { lowest = min(m.get(m.g.present) > 0.0F ? m.get(m.g.misfit) : lowest, lowest); });
+    const auto best = least<float>(lowest);
+    for_each_vector(arrays,
+                    [&](Members m) { m.set(m.g.misfit, greater(m.get(m.g.misfit) - best, Floats{}) - headroom); });
+    return noise_misfit - best - headroom;
 }
 
 // Baziw and Verbeek (2012), eq. 17, kept to three neighbours: a frequency drifts but does not jump, so it is O(n).
-BankSums weigh_members(const BankModel& model, const BankGroup* groups, size_t group_count, const float* before,
-                       float* after, const BankTotals& totals, float best) {
-    const float scale = 1 / (totals.event_weight + totals.noise_weight);
-    const Floats from_noise = floats(totals.noise_weight * scale * model.onset_each);
-    const Floats drift = floats(model.drift);
+BankSums weigh_members(const BankModel& model, const BankArrays& arrays, float noise_weight, float worst) {
+    const Floats from_noise = floats(noise_weight * model.onset_each), drift = floats(model.drift);
     Floats amplitude{}, frequency{}, total{};
-    for (size_t group = 0; group < group_count; ++group) {
-        const BankGroup& g = groups[group];
-        for (size_t lane = 0; lane < bank_lanes; lane += float_lanes) {
-            const auto get = [lane](const float* lanes) { return load<Floats>(lanes + lane); };
-            const float* here = before + group * bank_lanes;
-            const Floats moved = fma(drift, get(here - 1) + get(here + 1), get(g.stay) * get(here));
-            const Floats likelihood = get(g.evidence) * exp2(max(best - get(g.misfit), floats(-worst_misfit)));
-            const Floats weight = fma(moved, floats(scale), from_noise) * likelihood;
-            store(after + group * bank_lanes + lane, weight);
-            total += weight;
-            amplitude = fma(weight, abs(get(g.x1)), amplitude);
-            frequency = fma(weight, get(g.frequency), frequency);
-        }
-    }
-    const float predicted_noise = scale * ((1 - model.onset) * totals.noise_weight + model.end * totals.event_weight);
-    return {sum<float>(amplitude), sum<float>(frequency), sum<float>(total), predicted_noise};
+    const float* before = arrays.weights;
+    float* after = arrays.spare;
+    const auto likelihood = [&](Members m) { return likelihood_of(min(m.get(m.g.misfit), floats(worst))); };
+    for_each_vector(arrays, likelihood, [&](Members m, Floats fit) {
+        const Floats kept = fma(m.get(m.g.stay), load<Floats>(before), from_noise);
+        const Floats predicted = fma(drift, load<Floats>(before - 1) + load<Floats>(before + 1), kept);
+        const Floats weight = predicted * (quick_sqrt(m.get(m.g.precision)) * fit);
+        store(after, weight);
+        total += weight;
+        amplitude = fma(weight, magnitude(m.get(m.g.x1)), amplitude);
+        frequency = fma(weight, m.get(m.g.frequency), frequency);
+        before += float_lanes, after += float_lanes;
+    });
+    return {sum<float>(amplitude), sum<float>(frequency), sum<float>(total), 0};
 }
 
-template <bool Printed>
-void step(const BankModel& model, BankGroup* groups, size_t group_count, float* weights, float* spare,
-          BankTotals& totals, const float* samples, size_t count, BankSums* sums) {
+// Steps the filter for noise alone, and then all the weights, from `arrays.weights` into `arrays.spare`.
+BankSums weigh(const BankModel& model, const BankArrays& arrays, float sample, BankTotals& totals) {
     const float a = model.correlation;
-    for (size_t k = 0; k < count; ++k) {
-        const float predicted = Printed ? 0.0F : a * a * totals.noise_variance + model.noise_drive;
-        const float precision = 1 / (predicted + model.measurement_variance);
-        const float e = samples[k] - a * totals.noise_state;
-        totals.noise_state = a * totals.noise_state + predicted * precision * e;
-        totals.noise_variance = predicted * precision * model.measurement_variance;
-        const float misfit = e * e * half_in_bits * precision;
+    const float variance = a * a * totals.noise_variance + model.noise_drive;
+    const float precision = 1 / (variance + model.measurement_variance);
+    const float e = sample - a * totals.noise_state;
+    totals.noise_state = a * totals.noise_state + variance * precision * e;
+    totals.noise_variance = variance * precision * model.measurement_variance;
 
-        const float best = min(filter_members<Printed>(model, groups, group_count, samples[k]), misfit);
-        sums[k] = weigh_members(model, groups, group_count, k % 2 == 0 ? weights : spare, k % 2 == 0 ? spare : weights,
-                                totals, best);
-        const Floats likelihood = exp2(floats(max(best - misfit, -worst_misfit)));
-        sums[k].noise_weight *= ::sqrtf(precision) * load<float>(&likelihood);
-        totals.event_weight = sums[k].event_weight;
-        totals.noise_weight = sums[k].noise_weight;
+    float misfit = e * precision * e - model.headroom, worst = misfit + worst_misfit;
+    if (!(misfit <= fair_misfit - model.headroom)) {
+        worst = worst_misfit - model.headroom;
+        misfit = min(discount_best(arrays, misfit, model.headroom), worst);
     }
-    if (count % 2 == 1) std::memcpy(weights, spare, group_count * bank_lanes * sizeof(float));
+    BankSums sums = weigh_members(model, arrays, totals.noise_weight, worst);
+    const Floats likelihood = likelihood_of(floats(misfit)) * ::sqrtf(precision);
+    sums.noise_weight =
+        ((1 - model.onset) * totals.noise_weight + model.end * totals.event_weight) * load<float>(&likelihood);
+
+    totals.event_weight = sums.event_weight;
+    totals.noise_weight = sums.noise_weight;
+    if (const float total = sums.event_weight + sums.noise_weight; total < least_total || total > most_total) {
+        const float scale = bank_total_weight / total;
+        for (size_t i = 0; i < arrays.group_count * bank_lanes; i += float_lanes)
+            store(arrays.spare + i, load<Floats>(arrays.spare + i) * scale);
+        totals.event_weight *= scale;
+        totals.noise_weight *= scale;
+    }
+    return sums;
+}
+
+// The loops over the members are short, because the processor does not look far enough ahead to overlap one long chain
+// of operations with the next.
+template <bool Printed>
+KALPICK_INLINE_ALL_CALLS void step(const BankModel& given, const BankArrays& callers, BankTotals& kept, size_t place,
+                                   const float* samples, size_t count, BankSums* sums) {
+    // Copies, which the compiler knows that no store to the arrays changes.
+    const BankModel model = given;
+    BankArrays arrays = callers;
+    BankTotals totals = kept;
+    for (size_t k = 0; k < count; ++k) {
+        if ((place + k) % bank_stretch == 0) begin_stretch(arrays);
+        const float whitened = samples[k] - model.correlation * totals.last_sample;
+        if ((place + k) % 2 == 1) {
+            measure<Printed, true>(model, arrays, whitened);
+        } else {
+            measure<Printed, false>(model, arrays, whitened);
+        }
+        update<Printed>(model, arrays);
+        totals.last_sample = samples[k];
+        sums[k] = weigh(model, arrays, samples[k], totals);
+        float* const newest = arrays.spare;
+        arrays.spare = arrays.weights;
+        arrays.weights = newest;
+    }
+    if (count % 2 == 1) std::memcpy(callers.weights, callers.spare, arrays.group_count * sizeof(BankGroup::Lanes));
+    kept = totals;
 }
 
 }  // namespace

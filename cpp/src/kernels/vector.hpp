@@ -18,6 +18,13 @@
 #include <immintrin.h>
 #endif
 
+// Before a short loop over registers, which must not become one over memory.
+#if defined(__GNUC__)
+#define KALPICK_UNROLL _Pragma("GCC unroll 16")
+#else
+#define KALPICK_UNROLL
+#endif
+
 namespace kalpick::kernels::KALPICK_ISA {
 
 #if defined(KALPICK_ISA_AVX512)
@@ -45,6 +52,9 @@ template <class T, std::size_t Lanes>
 using Vector = typename VectorOf<T, Lanes>::Type;
 using Floats = Vector<float, float_lanes>;
 using Doubles = Vector<double, double_lanes>;
+
+template <class V, class T>
+constexpr int lanes_of = sizeof(V) / sizeof(T);  // NOLINT(bugprone-sizeof-expression): one, if V is T
 
 template <class V, class T>
 inline V load(const T* from) {
@@ -108,6 +118,9 @@ inline Doubles fma(Doubles a, Doubles b, Doubles c) { return _mm512_fmadd_pd(a, 
 inline Vector<float, 8> fma(Vector<float, 8> a, Vector<float, 8> b, Vector<float, 8> c) {
     return _mm256_fmadd_ps(a, b, c);
 }
+inline Vector<float, 4> fma(Vector<float, 4> a, Vector<float, 4> b, Vector<float, 4> c) {
+    return _mm_fmadd_ps(a, b, c);
+}
 inline Vector<double, 4> fma(Vector<double, 4> a, Vector<double, 4> b, Vector<double, 4> c) {
     return _mm256_fmadd_pd(a, b, c);
 }
@@ -116,15 +129,36 @@ inline Floats fma(Floats a, Floats b, Floats c) { return vfmaq_f32(c, a, b); }
 inline Doubles fma(Doubles a, Doubles b, Doubles c) { return vfmaq_f64(c, a, b); }
 #endif
 
+#if !defined(KALPICK_ISA_SCALAR)
+/// The lanes of `a` and then of `b` that the indices name.
+template <int... Index, class V>
+inline V pick_lanes(V a, V b) {
+#if defined(__clang__)
+    return __builtin_shufflevector(a, b, Index...);
+#else
+    return __builtin_shuffle(a, b, decltype(a < b){Index...});
+#endif
+}
+
+template <int Away, class V, int... Lane>
+inline V swapped(V lanes, std::integer_sequence<int, Lane...> /*all*/) {
+    return pick_lanes<(Lane ^ Away)...>(lanes, lanes);
+}
+#endif
+
 /// Combines the lanes, which are of type T, in halves.
-template <class T, class V, class Combine>
-inline T reduce(V lanes, Combine combine) {
-    if constexpr (sizeof(V) == sizeof(T)) {
+template <class T, int Away = 0, class V, class Combine>
+inline T reduce(V lanes, [[maybe_unused]] Combine combine) {
+    constexpr int count = lanes_of<V, T>;
+    if constexpr (count == 1) {
         return load<T>(&lanes);
     } else {
-        using Half = Vector<T, sizeof(V) / sizeof(T) / 2>;
-        const char* bytes = reinterpret_cast<const char*>(&lanes);
-        return reduce<T>(combine(load<Half>(bytes), load<Half>(bytes + sizeof(Half))), combine);
+#if !defined(KALPICK_ISA_SCALAR)
+        constexpr int away = Away == 0 ? count / 2 : Away;
+        const V both = combine(lanes, swapped<away>(lanes, std::make_integer_sequence<int, count>{}));
+        if constexpr (away == 1) return both[0];
+        if constexpr (away > 1) return reduce<T, away / 2>(both, combine);
+#endif
     }
 }
 
@@ -211,6 +245,22 @@ inline Floats log(Floats x) {
     return fma(convert<Floats>(k), floats(0.69314718F), u * series);
 }
 
+/// log2 x for a positive, normal x, to 2e-5, with no division. V is any vector of floats.
+/// A `rounder` of 1.5 2^(23 - n) rounds it to n binary places, alike for x and for 2 x.
+template <class V>
+inline V log2(V x, float rounder = 0) {
+    using Bits = Vector<std::int32_t, lanes_of<V, float>>;
+    // x = 2^k (1 + f) with 1 + f from sqrt(1/2) to sqrt(2).
+    const Bits k = (bit_cast<Bits>(x) - 0x3f3504f3) >> 23;
+    const V f = bit_cast<V>(bit_cast<Bits>(x) - k * 0x800000) - 1.0F;
+    V p = fma(broadcast<V>(0.2424143F), f, broadcast<V>(-0.3925015F));
+    p = fma(p, f, broadcast<V>(0.4882330F));
+    p = fma(p, f, broadcast<V>(-0.7203989F));
+    p = fma(p, f, broadcast<V>(1.4425213F));
+    if (rounder == 0) return fma(p, f, convert<V>(k));
+    return fma(p, f, broadcast<V>(rounder)) + (convert<V>(k) - rounder);
+}
+
 #if defined(KALPICK_ISA_SCALAR)
 template <int Shift>
 inline Doubles shifted(Doubles /*lanes*/) {
@@ -221,15 +271,6 @@ inline Doubles spread(Doubles lanes) {
     return lanes;
 }
 #else
-template <int... Index>
-inline Doubles pick_lanes(Doubles a, Doubles b) {
-#if defined(__clang__)
-    return __builtin_shufflevector(a, b, Index...);
-#else
-    return __builtin_shuffle(a, b, Vector<std::int64_t, double_lanes>{Index...});
-#endif
-}
-
 template <int Shift, int... Lane>
 inline Doubles shifted(Doubles lanes, std::integer_sequence<int, Lane...> /*all*/) {
     constexpr int n = double_lanes;

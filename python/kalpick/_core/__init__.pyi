@@ -1,9 +1,11 @@
 from kalpick._core import events as events
 from kalpick._core import filters as filters
-from kalpick._core import inspection as inspection
 from kalpick._core import kalman as kalman
 from kalpick._core import picker as picker
 from kalpick._core import ratios as ratios
+from kalpick._core import stages as stages
+from kalpick._core import stream as stream
 
+def build_identity() -> str: ...
 def simd_level() -> str: ...
 def use_instruction_set(name: str) -> bool: ...

@@ -1,34 +1,39 @@
-from collections.abc import Callable, Sequence
+from collections.abc import Mapping
 from typing import Any
 
 from numpy.typing import NDArray
 
 class CheckpointError(Exception): ...
 
-class Settings:
-    sampling_rate: float
-    components: int
-    def __init__(
-        self,
-        sampling_rate: float,
-        components: int,
-        bank: bool,
-        start_time: int,
-        shared: Sequence[float],
-        own: Sequence[float],
-        as_printed: bool,
-        /,
-    ) -> None: ...
+class Pick:
+    time: int
+    index: int
+    p_index: int
+    p_time: int
+    phase: str
+    component: int
+    polarity: int
+    uncertainty: float
+    score: float
+    snr: float
+    frequency: float
+    amplitude: float
+    trigger_start: float
+    trigger_end: float
+    noise_variance: float
+    noise_time_constant: float
 
 class Picker:
-    def __init__(self, settings: Settings, /) -> None: ...
+    def __init__(
+        self, sampling_rate: float, components: int, bank: bool, start_time: int, numbers: Mapping[str, float], /
+    ) -> None: ...
     @staticmethod
     def restore(state: bytes, /) -> Picker: ...
-    def use_finder(self, find: Callable[[NDArray[Any]], Sequence[Any]], /) -> None: ...
-    def push(self, samples: NDArray[Any], time: int | None = None, flush: bool = False) -> list[tuple[Any, ...]]: ...
+    def push(self, samples: NDArray[Any], time: int | None = None, flush: bool = False) -> list[Pick]: ...
     def state(self, portable: bool, /) -> bytes: ...
-    def notices(self) -> tuple[int, ...]: ...
-    def settings(self) -> Settings: ...
+    def notices(self) -> dict[str, int]: ...
+    def components(self) -> int: ...
+    def sampling_rate(self) -> float: ...
     def final_until(self) -> int: ...
     def next_time(self) -> int: ...
     def worst_delay(self, s: bool, /) -> float: ...

@@ -17,8 +17,7 @@ def picker_identity() -> dict[str, str]:
 
 @cache
 def _own_digest() -> str:
-    core = getattr(_core, "build_identity", None) or getattr(_core.inspection, "terms")  # noqa: B009
-    return code_digest(Path(kalpick.__file__).parent, repr(core()))
+    return code_digest(Path(kalpick.__file__).parent, _core.build_identity())
 
 
 def code_digest(package: Path, core: str) -> str:

@@ -1,11 +1,9 @@
 """Picks one task. It runs in a worker, reads only the archive, and writes nothing."""
 
-import math
 import os
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
-from fractions import Fraction
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -17,13 +15,11 @@ from kalpick.io.pickfiles.run_folder import pick_order
 from kalpick.io.recordings import Recording
 from kalpick.io.writers import pick_line
 from kalpick.io.writers.tables import nanoseconds
-from kalpick.picking.engine import Engine, make_core
+from kalpick.picking.engine import Engine, streaming_core
 from kalpick.picking.settings import Settings
-from kalpick.records import KalpickError, Notices, Pick, SettingError
+from kalpick.records import KalpickError, Notices, Pick, SettingError, first_time
 from kalpick.records.times import DAY
 
-# Pieces begin a multiple of this many frames after 1970, which puts the blocks of every octave on a UTC grid.
-_GRID_FRAMES = 512
 # The frames either side of a day that a method which needs a whole record is given.
 _WHOLE_RECORD_MARGIN = 16384
 # How far an SDS file's first and last records may reach beyond its day.
@@ -47,9 +43,9 @@ def pick_piece(root: Path, settings: Settings, identity: dict[str, str], task: T
         raise SettingError(
             f"A worker has {own}, but this run is of {identity}. Install one release, and set KALPICK_SIMD alike."
         )
-    failures, recordings = Failures(Notices()), []
+    failures, recordings, layout = Failures(Notices()), [], replace(settings.layout, network=task.network)
     try:
-        recordings = open_recordings([root / file.name for file in task.files], settings.layout, failures)
+        recordings = open_recordings([root / file.name for file in task.files], layout, failures)
     except NoWaveformError:
         pass
     except KalpickError as error:
@@ -111,18 +107,17 @@ def from_root(name: str, root: Path) -> str:
 
 
 def _picks(recording: Recording, settings: Settings, first: int, notices: Notices) -> Iterator[Pick]:
-    """Those whose P lies in the day, picked with enough of its neighbours that the cut does not show."""
+    """Those of the day, picked with enough of its neighbours that the cut does not show. An S goes with its P."""
     rates = [span.sampling_rate for span in recording.spans() if span.start < first + DAY and span.end > first]
     if not rates:
         return
     rate = min(rates)
     before = after = _WHOLE_RECORD_MARGIN / rate
     if settings.picker.streams:
-        core = make_core(settings, rate, 1)
-        before, after = core.look_back(), core.worst_delay(True)
-    grid = _GRID_FRAMES * 10**9 / Fraction(rates[0])
-    start = math.floor((first - round(1e9 * before)) // grid * grid)
-    segments = recording.segments(notices, max(start, first - DAY), first + DAY + min(round(1e9 * after), DAY))
-    for pick, p_time in Engine(settings, notices).pick(segments):
-        if first <= p_time < first + DAY:
+        core = streaming_core(settings, rate, 1)
+        # An S lies less than the look-back after its P.
+        before, after = core.look_back(), core.look_back() + core.worst_delay(True)
+    start, end = first - min(round(1e9 * before), DAY), first + DAY + min(round(1e9 * after), DAY)
+    for pick in Engine(settings, notices).pick(recording.segments(notices, start, end)):
+        if first <= nanoseconds(first_time(pick)) < first + DAY:
             yield replace(pick, offset=nanoseconds(pick.time) % DAY / 1e9)

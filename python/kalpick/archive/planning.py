@@ -11,8 +11,8 @@ from functools import lru_cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from kalpick.io import listing, naming
-from kalpick.io.inputs import Failures, NoWaveformError, open_recordings
+from kalpick.io import listing, naming, traces
+from kalpick.io.inputs import Failures, NoWaveformError, open_recordings, time_covered
 from kalpick.io.layout import Layout
 from kalpick.io.pickfiles.run_folder import Span
 from kalpick.records import KalpickError, Notices
@@ -38,6 +38,8 @@ class Task(NamedTuple):
     files: tuple[File, ...]
     unchecked: tuple[File, ...] = ()
     """Those of its own day that were planned by their names alone."""
+    network: str = ""
+    """The code that tells a file with no codes from the others."""
 
     @property
     def key(self) -> str:
@@ -49,12 +51,13 @@ class Task(NamedTuple):
 
     @property
     def fingerprint(self) -> str:
-        return digest(repr([tuple(file) for file in self.files]))
+        return digest(repr([*map(tuple, self.files), self.network]))
 
 
 Contents = dict[str, Any]
 """Of one file: `days`, the first and last of each stretch, by channel or else by a slash and the file's name;
-`by_name`, if it was not opened; and `problem`, if it cannot be read."""
+`span`, the start and end of any traces with no codes; `by_name`, if it was not opened;
+and `problem`, if it cannot be read."""
 
 
 def digest(text: str) -> str:
@@ -106,7 +109,10 @@ def contents_by_reading(root: Path, layout: Layout, file: File) -> Contents:
     for recording in recordings:
         name = recording.sensor.trace_ids[0] if recording.spans_files else f"/{file.name}"
         days[name] |= {(span.start // DAY, (span.end - 1) // DAY) for span in recording.spans()}
-    return {"days": {name: sorted(map(list, spans)) for name, spans in days.items()}}
+    contents: Contents = {"days": {name: sorted(map(list, spans)) for name, spans in days.items()}}
+    if alone := [recording for recording in recordings if recording.geometry.trace is not None]:
+        contents["span"] = time_covered(alone)
+    return contents
 
 
 def plan(contents: Mapping[File, Contents], select: Sequence[str]) -> tuple[list[Task], list[str]]:
@@ -124,11 +130,15 @@ def plan(contents: Mapping[File, Contents], select: Sequence[str]) -> tuple[list
     # An SDS file's last record runs past midnight, perhaps into a day that has no file of its own.
     spilled = {(day + 1, sensor) for (day, sensor), files in unchecked.items() if files}
 
+    networks = traces.network_codes(
+        {f"/{file.name}": (found["span"][0], found["span"][1]) for file, found in contents.items() if "span" in found}
+    )
+
     def around(day: int, sensor: str) -> Iterable[File]:
         return sorted({file for near in (day - 1, day, day + 1) for file in held.get((near, sensor), ())})
 
     tasks = [
-        Task(day, sensor, tuple(around(day, sensor)), tuple(unchecked.get((day, sensor), ())))
+        Task(day, sensor, tuple(around(day, sensor)), tuple(unchecked.get((day, sensor), ())), networks.get(sensor, ""))
         for day, sensor in sorted(held.keys() | spilled)
     ]
     return tasks, sorted(channels - wanted)

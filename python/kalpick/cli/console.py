@@ -17,6 +17,20 @@ def say(message: str) -> None:
     print("kalpick:", "".join(letter if letter.isprintable() else " " for letter in message), file=sys.stderr)
 
 
+class LiveNotices(Notices):
+    """Tells of each kind of trouble with each sensor at once, and again whenever its count has doubled."""
+
+    def add(self, kind: str, subject: str, message: str, occurrences: int = 1) -> None:
+        before = self.of(kind, subject)
+        super().add(kind, subject, message, occurrences)
+        if kind == "failed" or before.bit_length() < (before + occurrences).bit_length():
+            say(
+                message
+                if kind == "failed"
+                else f"{subject}: {message}" + (f" ({before + occurrences:,})" if before else "")
+            )
+
+
 def conclude(notices: Notices) -> None:
     """Sums the notices up, a line for each kind and one for each failure, and exits with 1 if anything failed."""
     alike = defaultdict(list)
@@ -28,7 +42,7 @@ def conclude(notices: Notices) -> None:
         total = sum(notice.occurrences for notice in group)
         subjects = ", ".join(notice.subject for notice in group[:_NAMED_SUBJECTS])
         say(f"{subjects}{others}: {message}" + (f" ({total:,})" if total > len(group) else ""))
-    for failure in notices.failures:
+    for failure in () if isinstance(notices, LiveNotices) else notices.failures:
         say(failure.message)
     if notices.failures:
         raise SystemExit(1)

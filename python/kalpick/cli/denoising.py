@@ -7,11 +7,9 @@ from kalpick.cli import console
 from kalpick.cli.picking import opened
 from kalpick.io.inputs import Failures
 from kalpick.io.writers.waveforms import check_waveform_output, write_waveforms
-from kalpick.picking.denoising import METHODS, by_medkf, denoised
+from kalpick.picking.denoising import METHODS, denoised
 from kalpick.picking.settings import Settings
 from kalpick.records import Notices
-
-__all__ = ["by_medkf", "denoise"]
 
 
 def denoise(

@@ -12,7 +12,7 @@ Inputs = Annotated[list[str], Argument(metavar="INPUT...", help="Files, globs an
 Output = Annotated[str | None, Option("--output", "-o", metavar="OUT", help="A file; by default standard output.")]
 Format = Annotated[
     str | None,
-    Option(metavar="NAME", help="csv, jsonl, parquet, quakeml, nonlinloc or table, if not by OUT's extension."),
+    Option(metavar="NAME", help="csv, jsonl, parquet, quakeml, nonlinloc, hypodd, sgt or table, if not by OUT's extension."),
 ]
 Plot = Annotated[Path | None, Option(metavar="PNG", help="Draw the result into this file.")]
 
@@ -47,6 +47,7 @@ PICKING = {
     "max_delay": Annotated[
         float | None, Option(metavar="SECONDS", help="The longest that a P may wait for more data.")
     ],
+    "phases": Annotated[str | None, Option(metavar="P|S|PS", help="Which to report; by default both.")],
     "jobs": Annotated[int | None, Option("--jobs", "-j", metavar="N", help="How many cores to use; by default all.")],
     **READING,
 }

@@ -14,6 +14,7 @@ from kalpick.io.writers import output as writers
 from kalpick.io.writers.display import counted
 from kalpick.io.writers.tables import Table, iso_time
 from kalpick.picking.batch import pick_recordings
+from kalpick.picking.picks import Picks
 from kalpick.picking.settings import Settings
 from kalpick.records import Notices, Pick, SettingError
 
@@ -51,18 +52,32 @@ def _draw(recordings: Sequence[Recording], picks: Sequence[Pick], plot: Path, ga
     draw_picks((segment for one in recordings for segment in one.segments(Notices())), picks, plot, gather=gather)
 
 
+def _draw_survey(picks: Picks, plot: Path) -> bool:
+    """If there are first breaks with their geometry."""
+    from kalpick.plot.first_breaks import draw_first_breaks
+
+    if picks._survey is None or not picks._survey.traces() or not (breaks := picks._survey.first_breaks(picks)):
+        return False
+    draw_first_breaks(breaks, picks._survey.recordings, plot)
+    return True
+
+
 def pick(inputs: list[str], output: str | None, format: str | None, plot: Path | None, settings: Settings) -> None:
     if "-" in inputs:
         _pick_live(inputs, output, format, plot, settings)
         return
-    writers.check_output(output, format)
+    is_survey = writers.check_output(output, format, shots=True) == "sgt"
     checked_picture(plot)
     failures = Failures(Notices())
     recordings = opened(inputs, settings, failures, output, plot)
+    if is_survey:
+        from kalpick.picking.first_breaks import Survey
+
+        Survey(recordings, settings).check()
     with frames_bar(recordings) as advance:
         picks = pick_recordings(recordings, settings, failures, advance)
-    writers.write_picks(picks, output, format)
-    if plot is not None:
+    picks._write(output, format)
+    if plot is not None and not ((is_survey or settings.gather) and _draw_survey(picks, plot)):
         _draw(recordings, picks, plot, settings.gather)
     console.conclude(picks.notices)
 
@@ -76,7 +91,7 @@ def _pick_live(
     if len(inputs) > 1 or plot is not None:
         raise SettingError("A live feed goes with no other input and no --plot.")
     console.refuse_overwriting(inputs, output)
-    feed, notices = Feed(), Notices()
+    feed, notices = Feed(), console.LiveNotices()
     writers.write_live(pick_feed(feed, settings, notices), output, format)
     try:
         console.conclude(notices)

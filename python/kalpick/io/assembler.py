@@ -2,35 +2,93 @@
 
 import math
 from collections import deque
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from kalpick import _core
 from kalpick.io.pieces import PIECE_SAMPLES, Piece, for_core
 from kalpick.records import Notices, Segment, Sensor
 
 # Rates that differ by less than this share are one clock's drift.
 RATE_TOLERANCE = 1e-4
+JITTER = "time stamps were a few samples out; the samples were taken to follow on"
 
 
 def same_rate(one: float, other: float) -> bool:
     return abs(one - other) <= RATE_TOLERANCE * one
 
 
+def follows_on(end: int, piece: Piece) -> bool:
+    """Whether a piece goes on from data that ended at this time, jitter and leap seconds aside."""
+    stamps = _core.stream.Stamps(piece.sampling_rate)
+    stamps.restart(end)
+    return stamps.time_if_following(piece.time_of(0), 0) is not None
+
+
 class Cursor:
-    """Walks through one channel's pieces, in the order given, with only one of them loaded."""
+    """Walks through one channel's pieces, in the order given, with only one of them loaded.
+
+    A piece whose stamp only jitters, or steps back by a leap second, is taken to follow on from the last, as the stream
+    layer rules. So the components stay in step, though their records begin at different samples.
+    """
 
     def __init__(self, pieces: Iterable[Piece] = ()) -> None:
         self.pieces = deque(pieces)
+        self.leap = 0
+        """The nanoseconds by which leap seconds have set the stamps back."""
+        self.jittered = 0
+        """How many stamps were over half a sample out, since this was last reset."""
         self._used = 0
         self._samples: NDArray[Any] | None = None
+        self._stamps: _core.stream.Stamps | None = None
+        self._rate, self._end = math.nan, 0
+        self._judged: Piece | None = None
+        self._follows_at: int | None = None
+        self._stamp_error = 0
 
     @property
     def time(self) -> float:
-        """Of the next sample; infinite if there is none."""
-        return self.pieces[0].time_of(self._used) if self.pieces else math.inf
+        """Of the next sample, on a scale that has no leap seconds; infinite if there is none."""
+        if not self.pieces:
+            return math.inf
+        if (piece := self.pieces[0]) is not self._judged:
+            self._judge(piece)
+        if self._follows_at is None:
+            return piece.time_of(self._used) + self.leap
+        return self._follows_at + round(self._used * 1e9 / piece.sampling_rate)
+
+    @property
+    def stamp(self) -> int:
+        """The time to give the next sample, once `time` has been asked for."""
+        return self.pieces[0].time_of(self._used) - self._stamp_error
+
+    def insert(self, piece: Piece) -> None:
+        """Among those that wait, in order of time."""
+        place = len(self.pieces)
+        while place > (self._used > 0) and self._comes_before(piece, self.pieces[place - 1]):
+            place -= 1
+        self.pieces.insert(place, piece)
+
+    @staticmethod
+    def _comes_before(piece: Piece, other: Piece) -> bool:
+        # After a leap second, records of a fast channel seem to come before those that they follow.
+        return piece.time_of(0) < other.time_of(0) and not follows_on(other.end, piece)
+
+    def _judge(self, piece: Piece) -> None:
+        start, self._judged, self._follows_at, self._stamp_error = piece.time_of(0), piece, None, 0
+        if self._stamps is None or not same_rate(self._rate, piece.sampling_rate):
+            self._stamps, self._rate = _core.stream.Stamps(piece.sampling_rate), piece.sampling_rate
+        elif (steady := self._stamps.time_if_following(start, piece.count)) is not None:
+            self._stamp_error, frame = start - steady, 1e9 / self._rate
+            if self._end - start - self.leap > max(_core.stream.Stamps.jitter_frames * frame, 0.5e9):
+                self.leap += 10**9
+            if abs(self._end - start - self.leap) > 0.5 * frame:
+                self._follows_at, self.jittered = self._end, self.jittered + 1
+            return
+        self._stamps.restart(start)
 
     @property
     def left(self) -> int:
@@ -56,7 +114,9 @@ class Cursor:
     def _advance(self, count: int) -> None:
         self._used += count
         if self.left <= 0:
-            self.pieces.popleft()
+            assert self._stamps is not None
+            self._end = int(self.time)
+            self._stamps.advance(self.pieces.popleft().count)
             self._used, self._samples = 0, None
 
 
@@ -70,13 +130,18 @@ class Assembler:
         """The time up to which segments have been given."""
         self._notices = notices
 
-    def segments(self, until: float = math.inf) -> Iterator[Segment]:
-        """Those that the pieces at hand make, of frames before `until`."""
+    def segments(self, until: float = math.inf, awaited: Sequence[Cursor] = ()) -> Iterator[Segment]:
+        """Those that the pieces at hand make, of frames before `until`, and as far as all the `awaited` have data."""
         while True:
             for trace_id, cursor in zip(self.sensor.trace_ids, self.cursors, strict=True):
+                if cursor.jittered:
+                    self._notices.add("jitter", trace_id, JITTER, cursor.jittered)
+                    cursor.jittered = 0
                 if self.position is not None and (skipped := cursor.skip_to(self.position)):
                     self._notices.add("overlap", trace_id, "samples that came twice or late were dropped", skipped)
-            if (earliest := min(cursor.time for cursor in self.cursors)) >= until:
+            if (earliest := min(cursor.time for cursor in self.cursors)) >= until or not all(
+                one.pieces for one in awaited
+            ):
                 return
             # The vertical's clock rules, unless it has no data here.
             lead = next(
@@ -84,7 +149,8 @@ class Assembler:
                 for one in self.cursors
                 if one.pieces and (one.time - earliest) * one.pieces[0].sampling_rate <= 0.5e9
             )
-            start, rate, source = int(lead.time), lead.pieces[0].sampling_rate, lead.pieces[0].source
+            start, first = int(lead.time), lead.pieces[0]
+            rate = first.sampling_rate
             frames, present = min(PIECE_SAMPLES, (until - start) * rate / 1e9 - 1e-3), []
             for cursor in filter(lambda one: one.pieces, self.cursors):
                 ahead = math.ceil((cursor.time - start) * rate / 1e9 - 0.5)
@@ -93,12 +159,16 @@ class Assembler:
                 frames = min(frames, cursor.left if cursor in present else ahead if ahead > 0 else frames)
             if (count := math.ceil(frames)) <= 0:
                 return
+            stamp = lead.stamp
+            for cursor in self.cursors:
+                # One that has a gap here never sees the leap second itself.
+                cursor.leap = cursor.leap if cursor in present else max(cursor.leap, lead.leap)
             rows = [
                 cursor.take(count, self._notices) if cursor in present else np.full(count, np.nan)
                 for cursor in self.cursors
             ]
-            segment = Segment(self.sensor, start, rate, rows[0][None] if len(rows) == 1 else np.stack(rows), source)
-            self.position = segment.end
+            segment = Segment(self.sensor, stamp, rate, rows[0][None] if len(rows) == 1 else np.stack(rows), first.source, first.inverted)
+            self.position = segment.end + start - stamp
             yield segment
 
 
@@ -119,6 +189,7 @@ def joined(segments: Iterable[Segment]) -> list[Segment]:
             first.sampling_rate,
             np.hstack([one.samples for one in (first, *rest)]),
             first.source,
+            first.inverted,
         )
         for first, *rest in stretches
     ]

@@ -60,6 +60,12 @@ def open_recordings(
     return opener.finish(bool(paths))
 
 
+def time_covered(own: Sequence[Recording]) -> tuple[int, int]:
+    """From the first to the last of one file's recordings."""
+    spans = [span for recording in (own[0], own[-1]) for span in recording.spans()]
+    return min(span.start for span in spans), max(span.end for span in spans)
+
+
 def _is_path(item: Any) -> bool:
     return isinstance(item, str | os.PathLike)
 
@@ -86,6 +92,7 @@ class _Opener:
         self._kept = 0
         self._seen: set[str] = set()
         self._reread: dict[Path, Sequence[Piece]] = {}
+        self._files: dict[str, Sequence[Recording]] = {}
 
     def expand(self, item: Any) -> Iterator[tuple[Path, bool]]:
         """Each file that is new, and whether it was only found among others."""
@@ -103,7 +110,8 @@ class _Opener:
                     self._kept += piece.count
                     if self._kept > _KEPT_SAMPLES:
                         piece.load = partial(self._load_again, path, index)
-            self._add_pieces(pieces, str(path))
+            if numbered := self._add_pieces(pieces, str(path)):
+                self._files[str(path)] = numbered
         except KalpickError as error:
             if found_in_folder and listing.is_companion(path, error):
                 self._notices.add("skipped", str(path), "not a waveform")
@@ -152,6 +160,12 @@ class _Opener:
             self._undated += self._grouped(coded)
         return numbered
 
+    def _tell_files_apart(self) -> None:
+        spans = {name: time_covered(own) for name, own in self._files.items()}
+        for name, code in traces.network_codes(spans).items():
+            for recording in self._files[name] if code else ():
+                recording.sensor = traces.in_network(recording.sensor, code)
+
     def _name_by_ids(self, ids: Sequence[str]) -> None:
         """There is one for each recording; or one for each receiver, which then holds in every record and file."""
         numbered = self._numbered
@@ -175,6 +189,8 @@ class _Opener:
 
     def finish(self, from_files: bool) -> list[Recording]:
         numbered, layout = self._numbered, self._layout
+        if len(self._files) > 1:
+            self._tell_files_apart()
         if layout.ids is not None:
             if not numbered:
                 self._failures.raise_first()

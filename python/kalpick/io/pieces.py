@@ -54,6 +54,8 @@ class Piece:
     gain: float = 1.0
     """What the samples are yet to be multiplied by. It is negative for a sensor that points down."""
     geometry: Geometry = _NO_GEOMETRY
+    inverted: bool = False
+    """Upward motion is negative by the file's convention, which its samples keep."""
 
     def time_of(self, sample: int) -> int:
         return (self.start or 0) + round(sample * 1e9 / self.sampling_rate)

@@ -54,6 +54,8 @@ class Assembled:
     spans_files: bool = False
     counted: int | None = None
     """The frames, if they are known without fetching the pieces."""
+    place: int = 0
+    """For one with codes, how many channels come before its first in the input."""
 
     @property
     def geometry(self) -> Geometry:
@@ -160,7 +162,7 @@ def settled(pieces: Sequence[Piece], layout: Layout, name: str, notices: Notices
             geometry = geometry._replace(shot_time=geometry.shot_time + zero)
         load = piece.load if piece.gain == 1 else partial(scaled, piece.load, piece.gain)
         place = piece.trace, 0, piece.source, 0
-        return Piece(piece.trace_id, start, rate, piece.count, load, *place, piece.role, piece.component, 1.0, geometry)
+        return Piece(piece.trace_id, start, rate, piece.count, load, *place, piece.role, piece.component, 1.0, geometry, piece.inverted)
 
     if isinstance(pieces, ManyPieces):
         return each_piece(pieces, settle), dated
@@ -175,9 +177,11 @@ def coded_recordings(pieces: Iterable[Piece], layout: Layout, notices: Notices) 
     for trace_id in () if layout.select else sorted(channels.keys() - wanted):
         notices.add("skipped", trace_id, naming.NOT_PICKED)
     verticals = {trace_id for trace_id in wanted if channels[trace_id][0].component == "Z"}
+    places = {trace_id: place for place, trace_id in enumerate(channels)}
     for sensor in naming.group_channels(wanted, layout, verticals):
         if isinstance(sensor, KalpickError):
             yield sensor
         else:
             own = [channels[trace_id] if trace_id in wanted else [] for trace_id in sensor.trace_ids]
-            yield Assembled(sensor, [sorted(pieces, key=lambda piece: piece.time_of(0)) for pieces in own])
+            place = min(places[trace_id] for trace_id in sensor.trace_ids if trace_id in places)
+            yield Assembled(sensor, [sorted(pieces, key=lambda piece: piece.time_of(0)) for pieces in own], place=place)

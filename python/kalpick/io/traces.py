@@ -136,6 +136,31 @@ def _tell_records_apart(
             recordings[place].sensor = naming.numbered_sensor(number, components, network, location)
 
 
+def network_codes(spans: dict[str, tuple[int, int]]) -> dict[str, str]:
+    """For files with no codes, given their starts and ends: a code from each one's name, if any overlap in time.
+
+    Files that follow one another are one array's recording, and get none.
+    """
+    if not any(next[0] < one[1] - (one[1] - one[0]) // 100 for one, next in pairwise(sorted(spans.values()))):
+        return dict.fromkeys(spans, "")
+    paths = [name.replace("\\", "/").removesuffix(".gz").split("/") for name in spans]
+    stems = [parts[-1].rpartition(".")[0] or parts[-1] for parts in paths]
+    for names in (
+        stems,
+        [parts[-1] for parts in paths],
+        ["".join([*parts[-2:-1], stem]) for parts, stem in zip(paths, stems, strict=True)],
+    ):
+        plain = ["".join(letter for letter in name if letter.isascii() and letter.isalnum()) for name in names]
+        for codes in ([name[-_LONGEST_CODE:] for name in plain], [name[:_LONGEST_CODE] for name in plain]):
+            if all(codes) and len({code.upper() for code in codes}) == len(codes):
+                return dict(zip(spans, codes, strict=True))
+    return {name: f"F{place}" for place, name in enumerate(spans, 1)}
+
+
+def in_network(sensor: Sensor, network: str) -> Sensor:
+    return Sensor(tuple(f"{network}.{trace_id.partition('.')[2]}" for trace_id in sensor.trace_ids))
+
+
 def in_record_of(sensor: Sensor, numbered: Sensor) -> Sensor:
     """With the codes that tell the numbered sensor's file and record, wherever it has none of its own."""
     network, _, location, _ = numbered.trace_ids[0].split(".")

@@ -8,11 +8,10 @@ from typing import Any
 
 from kalpick.io.inputs import Failures, open_recordings
 from kalpick.io.recordings import Recording
-from kalpick.io.writers.tables import nanoseconds
-from kalpick.picking.engine import Engine, Timed
+from kalpick.picking.engine import Engine
 from kalpick.picking.picks import Picks
 from kalpick.picking.settings import Settings
-from kalpick.records import InputError, KalpickError, Notices, Segment
+from kalpick.records import InputError, KalpickError, Notices, Pick, Segment, first_time
 
 # Short recordings go to a thread in batches of about this many frames.
 _BATCH_FRAMES = 1 << 20
@@ -80,22 +79,31 @@ def warn_of_failures(notices: Notices) -> None:
 def pick_recordings(
     recordings: Sequence[Recording], settings: Settings, failures: Failures, progress: Progress | None = None
 ) -> Picks:
-    found = pick_each(recordings, settings, failures, progress)
     if settings.gather:
-        from kalpick.picking.gathers import correct
+        from kalpick.picking.gathers.picking import for_single_traces, pick_gathers
 
-        found = correct(recordings, found, settings, failures.notices)
-    return Picks((one for own in found for one, _ in _best(own, settings.max_picks)), failures.notices)
+        found = pick_each(recordings, for_single_traces(settings), failures, progress)
+        found = pick_gathers(recordings, found, settings, failures.notices)
+    else:
+        found = pick_each(recordings, settings, failures, progress)
+    kept = (one for own in found for one in _best(own, settings.max_picks) if one.phase in settings.phases)
+    picks = Picks(kept, failures.notices)
+    if recordings and recordings[0].geometry.shot is not None:
+        from kalpick.picking.first_breaks import Survey
+
+        picks._survey = Survey(recordings, settings)
+    return picks
 
 
 def pick_each(
     recordings: Sequence[Recording], settings: Settings, failures: Failures, progress: Progress | None = None
-) -> list[list[Timed]]:
-    """Each recording's picks, in order of time. Raises if every one fails."""
+) -> list[list[Pick]]:
+    """Each recording's picks of both phases, in order of time. Raises if every one fails."""
 
-    def pick_batch(batch: list[Recording]) -> tuple[list[list[Timed] | KalpickError], Notices]:
+    def pick_batch(batch: list[Recording]) -> tuple[list[list[Pick] | KalpickError], Notices]:
         notices = Notices()
         engine = Engine(settings, notices)
+        engine.phases = "PS"
         return [_pick_one(engine, recording, notices, progress) for recording in batch], notices
 
     batches = list(_batches(recordings))
@@ -120,7 +128,7 @@ def pick_each(
 
 def _pick_one(
     engine: Engine, recording: Recording, notices: Notices, progress: Progress | None
-) -> list[Timed] | KalpickError:
+) -> list[Pick] | KalpickError:
     try:
         segments = recording.segments(notices)
         found = engine.pick(segments if progress is None else _reported(segments, progress))
@@ -128,7 +136,7 @@ def _pick_one(
         return error
     except OSError as error:
         return InputError(f"{error.filename}: {error.strerror}, though it was there at the start. Run again.")
-    return sorted(found, key=lambda timed: timed[0].offset)
+    return sorted(found, key=lambda pick: pick.offset)
 
 
 def _reported(segments: Iterable[Segment], progress: Progress) -> Iterator[Segment]:
@@ -146,9 +154,9 @@ def _batches(recordings: Sequence[Recording]) -> Iterator[list[Recording]]:
             first, frames = end, 0
 
 
-def _best(found: list[Timed], most: int | None) -> list[Timed]:
+def _best(found: list[Pick], most: int | None) -> list[Pick]:
     if most is None:
         return found
-    events = {nanoseconds(one.time): one.score for one, p_time in found if nanoseconds(one.time) == p_time}
+    events = {first_time(one): one.score for one in found if first_time(one) == one.time}
     kept = set(sorted(events, key=lambda time: -events[time])[:most])
-    return [timed for timed in found if timed[1] in kept]
+    return [one for one in found if first_time(one) in kept]

@@ -1,95 +1,84 @@
 """One sensor's way through the core: segments in, picks and notices out. Every kind of run goes through this."""
 
-import math
+import json
+import zlib
 from bisect import bisect_right
 from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from kalpick import _core, bank
-from kalpick.io.assembler import same_rate
+from kalpick import _core
+from kalpick.io import naming
+from kalpick.io.assembler import JITTER, same_rate
 from kalpick.picking.settings import Settings
+from kalpick.picking.whole_record.picker import WholeRecordPicker
 from kalpick.picking.whole_record.run import Run
-from kalpick.records import NO_TIME, Notices, Pick, Segment, Sensor, SettingError
+from kalpick.records import NO_TIME, InputError, Notices, Pick, Segment, Sensor, SettingError
 
-# The kind and the message of each of the core's counters, in their order.
-_COUNTERS = (
-    ("gap", "gaps too long to bridge, after which picking started afresh"),
-    ("bridged gap", "short gaps were bridged"),
-    ("constant run", "runs of one value were taken as gaps"),
-    ("spike", "spikes were removed"),
-    ("dead component", "stretches were picked without a dead or missing component"),
-    ("too short", "stretches were too short to judge; {needed} unbroken samples are needed"),
-    ("step back", "times stepped back"),
-    ("overlap", "samples that came twice or late were dropped"),
-)
-NO_COUNTS = (0,) * len(_COUNTERS)
+# The kind and the message of each of the core's counters.
+_COUNTERS = {
+    "gaps": ("gap", "gaps too long to bridge, after which picking started afresh"),
+    "bridged_gaps": ("bridged gap", "short gaps were bridged"),
+    "constant_runs": ("constant run", "runs of one value were taken as gaps"),
+    "spikes": ("spike", "spikes were removed"),
+    "dead_components": ("dead component", "stretches were picked without a dead or missing component"),
+    "short_runs": ("too short", "stretches were too short to judge; {needed} unbroken samples are needed"),
+    "steps_back": ("step back", "times stepped back"),
+    "dropped_frames": ("overlap", "samples that came twice or late were dropped"),
+    "time_jumps": ("time jump", "the time jumped; the samples wait until those after them confirm it"),
+    "wrong_stamps": ("wrong time", "time stamps were refuted by the data after them"),
+    "clock_resets": ("clock reset", "the clock was set back and stayed there; picks follow it, so times may repeat"),
+    "unsteady_stamps": ("jitter", JITTER),
+    "leap_seconds": ("leap second", "the time stepped back by a leap second; the samples were taken to follow on"),
+    "clippings": ("clipped", "the signal was clipped, so amplitudes are too small and S picks less sure"),
+}
 _POLARITIES = ("", "up", "down")
-_NO_BANK_OPTIONS = bank._Options()
-
-Timed = tuple[Pick, int]
-"""A pick, and the time of its P: its own, unless it is an S."""
-
-
-def core_settings(settings: Settings, sampling_rate: float, components: int, start: int = 0) -> _core.picker.Settings:
-    is_bank, streams = settings.method == "bank", settings.picker.streams
-    own = settings.options if is_bank else _NO_BANK_OPTIONS
-    limits = (settings.min_score, settings.max_delay) if streams else (None, None)
-    shared = (*(settings.band or (math.nan, math.nan)), *(math.nan if value is None else value for value in limits))
-    return _core.picker.Settings(sampling_rate, components, is_bank, start, shared, own.for_core(), own.as_printed)
+# Where the core's checkpoint states its own size.
+_SIZE_FIELD = slice(16, 24)
+# A feed or an archive names a new source all the time, and only the recent ones can still get picks.
+_KEPT_SOURCES = 4096
 
 
-def make_core(settings: Settings, sampling_rate: float, components: int, start: int = 0) -> _core.picker.Picker:
-    core = _core.picker.Picker(core_settings(settings, sampling_rate, components, start))
-    if (find := settings.picker.find) is not None:
-        settings.options.check(sampling_rate)
-        limits = settings.band, settings.min_score, settings.max_picks
-        core.use_finder(lambda rows: find(Run(rows, sampling_rate, *limits), settings.options))
-    return core
+def streaming_core(settings: Settings, sampling_rate: float, components: int, start: int = 0) -> _core.picker.Picker:
+    numbers = settings.options.for_core() if settings.method == "bank" else {}
+    numbers |= dict(zip(("band_low", "band_high"), settings.band or (), strict=False))
+    numbers |= {name: value for name in ("min_score", "max_delay") if (value := getattr(settings, name)) is not None}
+    return _core.picker.Picker(sampling_rate, components, settings.method == "bank", start, numbers)
 
 
-def count_notices(
-    notices: Notices, subject: str, core: _core.picker.Picker, since: tuple[int, ...] = NO_COUNTS
-) -> None:
-    if (counts := core.notices()) != since:
-        for (kind, message), count, before in zip(_COUNTERS, counts, since, strict=True):
-            if count > before:
-                notices.add(kind, subject, message.format(needed=core.shortest_run()), count - before)
-
-
-def as_pick(found: tuple[Any, ...], sensor: Sensor, origin: int, source: str) -> Pick:
-    """From the fields of a `records.CorePick`."""
-    time, trace_id = found[0], sensor.trace_ids[found[5]]
-    offset = (time - origin) / 1e9
-    return Pick(
-        sensor.station,
-        trace_id,
-        found[4],
-        np.datetime64(time, "ns"),
-        offset,
-        *found[7:12],
-        _POLARITIES[found[6]],
-        source,
-        NO_TIME if found[2] < 0 else np.datetime64(found[3], "ns"),
-    )  # type: ignore[call-arg]
+def _make_core(settings: Settings, sampling_rate: float, components: int) -> _core.picker.Picker | WholeRecordPicker:
+    if (find := settings.picker.find) is None:
+        return streaming_core(settings, sampling_rate, components)
+    if settings.band is not None and settings.band[1] > sampling_rate / 2:
+        raise SettingError(
+            f"band ({settings.band[1]:g} Hz) must be at most the Nyquist frequency, {sampling_rate / 2:g} Hz."
+        )
+    settings.options.check(sampling_rate)
+    limits = settings.band, settings.min_score, settings.max_picks
+    return WholeRecordPicker(
+        sampling_rate, components, lambda x: find(Run(x, sampling_rate, *limits), settings.options)
+    )
 
 
 class Engine:
     """Takes one sensor after another, and keeps its core for the next if that is alike."""
 
-    def __init__(self, settings: Settings, notices: Notices) -> None:
-        self._settings, self._notices = settings, notices
-        self._core: _core.picker.Picker | None = None
+    def __init__(self, settings: Settings, notices: Notices, *, live: bool = False) -> None:
+        """A `live` one tells of trouble after each push, and of a jump in time before that is settled."""
+        self._settings, self._notices, self._live = settings, notices, live
+        self._core: _core.picker.Picker | WholeRecordPicker | None = None
         self._made_for = (0.0, 0)
-        self._counted: tuple[int, ...] = NO_COUNTS
-        self._last: Segment | None = None
-        self._starts: list[int] = []
-        self._sources: list[str] = []
+        self._counted: dict[str, int] = {}
+        self._is_open = self._inverted = False
+        self._sources: list[tuple[int, str]] = []
+        self.phases = settings.phases
+        self.sensor = Sensor(())
         self.origin: int | None = None
         """What offsets count from; by default the sensor's first sample."""
 
-    def pick(self, segments: Iterable[Segment]) -> list[Timed]:
+    def pick(self, segments: Iterable[Segment]) -> list[Pick]:
         """All the picks of one sensor."""
         found = []
         try:
@@ -97,51 +86,132 @@ class Engine:
                 found += self.push(segment)
             return found + self.finish()
         except BaseException:
-            self._core = self._last = None
+            self._core, self._is_open = None, False
             raise
         finally:
-            self.origin, self._starts, self._sources = None, [], []
+            self.origin, self._sources = None, []
 
-    def push(self, segment: Segment) -> list[Timed]:
+    def push(self, segment: Segment) -> list[Pick]:
         found, rate, components = [], segment.sampling_rate, len(segment.samples)
-        if self._last is not None and not same_rate(self._made_for[0], rate):
+        if self._is_open and not same_rate(self._made_for[0], rate):
             message = f"the rate changed from {self._made_for[0]:g} to {rate:g} Hz, and picking started afresh"
             self._notices.add("rate change", segment.sensor.trace_ids[0], message)
             found = self.finish()
-        if self._core is None or (self._last is None and self._made_for != (rate, components)):
+        if self._core is None or (not self._is_open and self._made_for != (rate, components)):
             try:
-                self._core = make_core(self._settings, rate, components)
+                self._adopt(_make_core(self._settings, rate, components), rate, components)
             except SettingError as error:
                 raise SettingError(f"{segment.source or segment.sensor.trace_ids[0]}: {error}") from error
-            self._made_for, self._counted = (rate, components), NO_COUNTS
         if self.origin is None:
             self.origin = segment.start
-        if not self._sources or self._sources[-1] != segment.source:
-            self._starts.append(segment.start)
-            self._sources.append(segment.source)
-        self._last = segment
+        if not self._sources or self._sources[-1][1] != segment.source:
+            self._sources = [*self._sources[-_KEPT_SOURCES:], (segment.start, segment.source)]
+        self.sensor, self._inverted = segment.sensor, segment.inverted
         if rate == self._made_for[0]:
-            return found + self._described(self._core.push(segment.samples, segment.start))
+            return found + self.push_samples(segment.samples, segment.start)
         # The core keeps the first rate, so its clock is set right before it can be a tenth of a sample out.
         step = max(1, int(0.1 * rate / abs(rate - self._made_for[0])))
         for first in range(0, segment.frames, step):
-            found += self._described(self._core.push(segment.samples[:, first : first + step], segment.time_of(first)))
+            found += self.push_samples(segment.samples[:, first : first + step], segment.time_of(first))
         return found
 
-    def finish(self) -> list[Timed]:
+    def open(self, sensor: Sensor, sampling_rate: float, start: int) -> None:
+        """Makes the core for a stream whose samples will come bare, with or without times."""
+        components = len(sensor.trace_ids)
+        self._adopt(streaming_core(self._settings, sampling_rate, components, start), sampling_rate, components)
+        self.sensor = sensor
+
+    def push_samples(self, samples: NDArray[Any], time: int | None) -> list[Pick]:
+        assert self._core is not None
+        self._is_open = True
+        found = self._core.push(samples, time)
+        if self._live:
+            self._count_notices()
+        return self._described(found)
+
+    def finish(self) -> list[Pick]:
         """End the sensor's data."""
-        if self._core is None or self._last is None:
+        if self._core is None or not self._is_open:
             return []
-        found = self._described(self._core.push(self._last.samples[:, :0], None, True))
-        count_notices(self._notices, self._last.sensor.trace_ids[0], self._core, self._counted)
-        self._counted, self._last = self._core.notices(), None
-        return found
+        found = self._core.push(np.empty((self._made_for[1], 0)), None, True)
+        self._is_open = False
+        self._count_notices()
+        return self._described(found)
 
-    def _described(self, found: list[tuple[Any, ...]]) -> list[Timed]:
-        if not found or self._last is None:
-            return []
-        sensor, origin = self._last.sensor, self.origin or 0
+    @property
+    def stream(self) -> _core.picker.Picker | None:
+        """The core, once there is one, of a method that streams."""
+        return self._core if isinstance(self._core, _core.picker.Picker) else None
+
+    def state(self, portable: bool = False) -> bytes:
+        """The core's checkpoint, and then the names that only Python knows, with a checksum of their own."""
+        assert self.stream is not None
+        names = json.dumps({"ids": self.sensor.trace_ids, "origin": self.origin, "phases": self.phases}).encode()
+        return self.stream.state(portable) + names + zlib.crc32(names).to_bytes(4, "little")
+
+    def restore(self, state: bytes) -> None:
+        size = int.from_bytes(state[_SIZE_FIELD], "little") if state.startswith(b"KALPICK") else len(state)
+        try:
+            core = _core.picker.Picker.restore(state[:size])
+        except _core.picker.CheckpointError as error:
+            raise InputError(str(error)) from None
+        self._adopt(core, core.sampling_rate(), core.components())
+        self.sensor, self.origin, self._is_open = naming.numbered_sensor(0, core.components()), None, True
+        if trailer := state[size:]:
+            if len(trailer) < 6 or zlib.crc32(trailer[:-4]).to_bytes(4, "little") != trailer[-4:]:
+                raise InputError("This checkpoint cannot be restored: its names are damaged. Use another.")
+            names = json.loads(trailer[:-4])
+            self.sensor, self.origin, self.phases = (
+                Sensor(tuple(names["ids"])),
+                names["origin"],
+                names.get("phases", "PS"),
+            )
+        self._count_notices()
+
+    def _adopt(self, core: _core.picker.Picker | WholeRecordPicker, sampling_rate: float, components: int) -> None:
+        self._core, self._made_for, self._counted = core, (sampling_rate, components), {}
+
+    def _count_notices(self) -> None:
+        assert self._core is not None
+        if (counts := self._core.notices()) == self._counted:
+            return
+        for name, count in counts.items():
+            # Afterwards a jump is known as a gap, a wrong time or a reset, and is told as that.
+            if (more := count - self._counted.get(name, 0)) and (self._live or name != "time_jumps"):
+                kind, message = _COUNTERS[name]
+                self._notices.add(
+                    kind, self.sensor.trace_ids[0], message.format(needed=self._core.shortest_run()), more
+                )
+        self._counted = counts
+
+    def _described(self, found: list[_core.picker.Pick]) -> list[Pick]:
         return [
-            (as_pick(one, sensor, origin, self._sources[max(bisect_right(self._starts, one[0]), 1) - 1]), one[3])
+            as_pick(one, self.sensor, self.origin or 0, self._source_at(one.time), self._inverted)
             for one in found
+            if one.phase in self.phases
         ]
+
+    def _source_at(self, time: int) -> str:
+        return (
+            self._sources[max(bisect_right(self._sources, time, key=lambda one: one[0]), 1) - 1][1]
+            if self._sources
+            else ""
+        )
+
+
+def as_pick(found: _core.picker.Pick, sensor: Sensor, origin: int, source: str, inverted: bool) -> Pick:
+    return Pick(
+        station=sensor.station,
+        trace_id=sensor.trace_ids[found.component],
+        phase=found.phase,
+        time=np.datetime64(found.time, "ns"),
+        offset=(found.time - origin) / 1e9,
+        uncertainty=found.uncertainty,
+        score=found.score,
+        snr=found.snr,
+        frequency=found.frequency,
+        amplitude=found.amplitude,
+        polarity=_POLARITIES[-found.polarity if inverted else found.polarity],
+        source=source,
+        p_time=NO_TIME if found.p_index < 0 else np.datetime64(found.p_time, "ns"),
+    )

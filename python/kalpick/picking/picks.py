@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Any, overload
+from typing import TYPE_CHECKING, Any, overload
 
 import numpy as np
 
@@ -13,6 +13,9 @@ from kalpick.io.writers.tables import pick_table
 from kalpick.io.writers.whole import PathLike
 from kalpick.records import Notices, Pick
 from kalpick.records.times import as_nanoseconds
+
+if TYPE_CHECKING:
+    from kalpick.picking.first_breaks import Survey
 
 
 class Picks(Sequence[Pick]):
@@ -30,6 +33,8 @@ class Picks(Sequence[Pick]):
         What was skipped or repaired. Each has a `kind`, a `subject`, a `message` and its `occurrences`.
     """
 
+    _survey: "Survey | None" = None
+
     def __init__(self, picks: Iterable[Pick] = (), notices: Notices | None = None) -> None:
         self._picks = tuple(picks)
         self.notices = Notices() if notices is None else notices
@@ -40,14 +45,25 @@ class Picks(Sequence[Pick]):
         Parameters
         ----------
         path : path
-            Its extension chooses the format: .csv, .jsonl, .parquet, .xml (QuakeML) or .obs (NonLinLoc).
-        format : {"csv", "jsonl", "parquet", "quakeml", "nonlinloc", "table"}, optional
+            Its extension chooses the format: .csv, .jsonl, .parquet, .xml (QuakeML), .obs (NonLinLoc), or for
+            the first breaks of shot records .sgt (pyGIMLi).
+        format : {"csv", "jsonl", "parquet", "quakeml", "nonlinloc", "sgt", "table"}, optional
             Overrides the extension. NonLinLoc takes one gather, with one P a sensor; see `kalpick.detect` for more.
         """
         sources = Protection()
         sources.add({pick.source for pick in self if pick.source})
         sources.check(Path(path))
-        output.write_picks(self, path, format)
+        self._write(path, format)
+
+    def _write(self, path: PathLike | None, format: str | None) -> None:
+        if self._survey is not None and output.check_output(path, format, shots=True) == "sgt":
+            output.write_first_breaks(self._survey.first_breaks(self), path)
+        else:
+            output.write_picks(self, path, format)
+
+    def __getstate__(self) -> dict[str, Any]:
+        # The survey reads files, which another process may not have.
+        return vars(self) | {"_survey": None}
 
     def to_pandas(self) -> Any:
         """A `pandas.DataFrame` with a row a pick. Times are UTC, with no time zone attached."""

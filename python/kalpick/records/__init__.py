@@ -3,13 +3,12 @@
 from kalpick.records.errors import InputError, KalpickError, MissingExtraError, OutputError, SettingError, import_extra
 from kalpick.records.event import Event
 from kalpick.records.notices import Notice, Notices
-from kalpick.records.pick import NO_TIME, Arrival, CorePick, Pick
+from kalpick.records.pick import NO_TIME, Arrival, Pick, first_time
 from kalpick.records.segment import Segment, Sensor
 
 __all__ = [
     "NO_TIME",
     "Arrival",
-    "CorePick",
     "Event",
     "InputError",
     "KalpickError",
@@ -21,5 +20,6 @@ __all__ = [
     "Segment",
     "Sensor",
     "SettingError",
+    "first_time",
     "import_extra",
 ]

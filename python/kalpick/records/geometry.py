@@ -3,6 +3,8 @@
 import math
 from typing import NamedTuple
 
+from kalpick.records.pick import Pick
+
 
 class Position(NamedTuple):
     """Either `x` and `y` in metres, or `latitude` and `longitude` in degrees. The other pair is NaN."""
@@ -32,3 +34,12 @@ class Geometry(NamedTuple):
     """The file. Records of different files are different records."""
     trace: int | None = None
     """For a sensor with no codes, the place in the file of its vertical, from 0."""
+
+
+class FirstBreak(NamedTuple):
+    shot: tuple[float, ...]
+    """Metres east, north and up."""
+    receiver: tuple[float, ...]
+    time: float
+    """Seconds since the shot."""
+    pick: Pick

@@ -29,6 +29,10 @@ class Notices:
         for notice in notices:
             self.add(*notice)
 
+    def of(self, kind: str, subject: str) -> int:
+        """Occurrences of one kind, for one subject."""
+        return self._merged[kind, subject].occurrences if (kind, subject) in self._merged else 0
+
     def count(self, kind: str) -> int:
         """Occurrences of one kind, over all subjects."""
         return sum(notice.occurrences for notice in self if notice.kind == kind)

@@ -23,27 +23,6 @@ class Arrival(NamedTuple):
     amplitude: float = math.nan
 
 
-class CorePick(NamedTuple):
-    """A pick as the core gives it: the fields of `kalpick::Pick`."""
-
-    time: int
-    sample: int
-    p_sample: int
-    p_time: int
-    phase: str
-    component: int
-    polarity: int
-    uncertainty: float
-    score: float
-    snr: float
-    frequency: float
-    amplitude: float
-    trigger_start: float
-    trigger_end: float
-    noise_variance: float
-    noise_time_constant: float
-
-
 @dataclass(frozen=True, slots=True, eq=False)
 class Pick:
     """One arrival at one sensor. The fields are the columns of a picks file; unknown is NaN, NaT or empty."""
@@ -75,3 +54,8 @@ class Pick:
 
     def __hash__(self) -> int:
         return hash(self._comparable())
+
+
+def first_time(pick: Pick) -> np.datetime64:
+    """The time of a pick's P; its own if it is one, or has none."""
+    return pick.time if np.isnat(pick.p_time) else pick.p_time

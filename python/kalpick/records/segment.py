@@ -32,6 +32,8 @@ class Segment:
     """Shape (components, frames), in the input's units. NaN stands where one component has no data."""
     source: str = ""
     """The file that holds the vertical, if any."""
+    inverted: bool = False
+    """Upward motion is negative in these samples."""
 
     @property
     def frames(self) -> int:

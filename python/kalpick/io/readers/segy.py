@@ -64,7 +64,7 @@ def _framing(source: Source, order: str) -> Framing:
         order, field(3225, "h"), _HEADER_BYTES, source.size, field(3221, "H"), 0, revision, field(3217, "H")
     )
     framing = framing._replace(
-        metres=0.3048 if field(3255, "h") == _FEET else 1.0, sign=-1.0 if field(3257, "h") == _UP_IS_NEGATIVE else 1.0
+        metres=0.3048 if field(3255, "h") == _FEET else 1.0, inverted=field(3257, "h") == _UP_IS_NEGATIVE
     )
     if revision >= 1:
         first_trace = _HEADER_BYTES + _TEXT_BYTES * _extended_texts(source, field(3505, "h"))

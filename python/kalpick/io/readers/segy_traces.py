@@ -64,7 +64,7 @@ class Framing(NamedTuple):
     is_fixed: bool = False
     """Whether all traces have these samples and this interval, whatever their own headers say."""
     metres: float = 1.0
-    sign: float = 1.0
+    inverted: bool = False
 
     @property
     def sample_bytes(self) -> int:
@@ -175,6 +175,7 @@ def trace_pieces(source: Source, framing: Framing, places: Places, notices: Noti
             role=roles.get(own["kind"], Role.GROUND_MOTION),
             component=_COMPONENTS.get(own["kind"], ""),
             gain=own["gain"],
+            inverted=framing.inverted,
             geometry=Geometry(receiver, shot, date or 0, distance, own["record"] or None, own["channel"] or None),
         )
 
@@ -193,7 +194,7 @@ def _in_true_units(own: dict[str, Any], framing: Framing) -> dict[str, Any]:
     # A trace's interval may be only the whole part of the file's.
     if framing.interval and (framing.is_fixed or not own["interval"] or abs(own["interval"] - framing.interval) < 1):
         own["interval"] = framing.interval
-    own["gain"] = framing.sign * (2.0 ** -own["weight"] if 0 < own["weight"] <= 64 else 1.0)
+    own["gain"] = 2.0 ** -own["weight"] if 0 < own["weight"] <= 64 else 1.0
     if framing.revision and own["mantissa"] and abs(own["exponent"]) <= 30:
         own["gain"] *= own["mantissa"] * 10.0 ** own["exponent"]
     return own

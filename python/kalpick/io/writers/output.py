@@ -4,17 +4,18 @@ import io
 import os
 import shutil
 import sys
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import IO, Any
 
 import numpy as np
 
-from kalpick.io.writers import display, frames, hypodd, lines, nonlinloc, quakeml
+from kalpick.io.writers import display, frames, hypodd, lines, nonlinloc, quakeml, sgt
 from kalpick.io.writers.tables import Table, event_pick_table, event_table, pick_table
 from kalpick.io.writers.whole import TEXT, PathLike, check_writable, output_errors, whole_file
 from kalpick.records import Event, Pick, SettingError, import_extra
+from kalpick.records.geometry import FirstBreak
 
 FORMATS = {
     "csv": (".csv",),
@@ -24,17 +25,20 @@ FORMATS = {
     "nonlinloc": (".obs", ".nll", ".nlloc"),
     "table": (".txt",),
     "hypodd": (".pha",),
+    "sgt": (".sgt",),
 }
 """Each format and the extensions that choose it."""
 
 _BINARY = ("parquet", "quakeml")
 
 
-def check_output(path: PathLike | None, format: str | None = None, *, live: bool = False, events: bool = False) -> str:
+def check_output(path: PathLike | None, format: str | None = None, *, live: bool = False, events: bool = False, shots: bool = False) -> str:
     """Name the format, and refuse whatever would fail later, so that no work is lost to a slip."""
     chosen = _choose_format(path, format)
     if chosen == "hypodd" and not events:
         raise SettingError("hypoDD's phase file holds located events. Use `kalpick detect` with --stations.")
+    if chosen == "sgt" and not shots:
+        raise SettingError("An sgt file holds first breaks with their geometry. Make it with `pick`, from shot records.")
     if live and chosen not in ("csv", "jsonl", "table"):
         raise SettingError(f"A live feed is written line by line, which {chosen} does not allow. Use csv or jsonl.")
     if chosen == "parquet":
@@ -56,6 +60,11 @@ def write_picks(picks: Iterable[Pick], path: PathLike | None = None, format: str
     if chosen == "nonlinloc":
         nonlinloc.check_single_event(held)
     write_events(as_one_event(held), path, chosen)
+
+
+def write_first_breaks(breaks: Sequence[FirstBreak], path: PathLike | None) -> None:
+    with _opened(path, "sgt") as file:
+        file.writelines(sgt.sgt_lines(breaks))
 
 
 def write_events(

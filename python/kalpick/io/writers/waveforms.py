@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import IO, Any
 
@@ -41,6 +42,9 @@ def write_waveforms(
 ) -> None:
     """SEG-Y and Seismic Unix also keep the geometries."""
     format = check_waveform_output(path)
+    # In what is written, upward motion is positive.
+    upright = {one: replace(one, samples=-one.samples, inverted=False) if one.inverted else one for one in segments}
+    segments, geometries = list(upright.values()), {upright[one]: own for one, own in (geometries or {}).items() if one in upright}
     with whole_file(path, binary=True) as file:
         if format == "MSEED":
             _write_miniseed(segments, file, version_3=path.suffix == ".mseed3")
@@ -49,7 +53,7 @@ def write_waveforms(
         elif format == "SAC":
             _write_sac(segments, file, path)
         else:
-            write_segy(segments, geometries or {}, file, path, format)
+            write_segy(segments, geometries, file, path, format)
 
 
 def _write_miniseed(segments: Sequence[Segment], file: IO[bytes], *, version_3: bool) -> None:

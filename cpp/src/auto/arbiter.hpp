@@ -1,0 +1,86 @@
+// Makes one list of arrivals from the peaks of all octaves: which octave reports each, and which P an S belongs to.
+// Nothing here depends on min_score, which only spares the timing of picks that will not be given.
+#pragma once
+
+#include <array>
+#include <cstddef>
+#include <cstdint>
+
+#include "auto/peaks.hpp"
+#include "detector.hpp"
+
+namespace kalpick {
+
+constexpr double default_min_score = 0.4;
+
+/// Times and measures a peak, in frames of the input.
+class PeakTimer {
+public:
+    virtual ~PeakTimer() = default;
+    virtual Arrival time(const Peak& peak) = 0;
+};
+
+class Arbiter {
+public:
+    /// The next octave shows the same arrival within this many of its frames.
+    static constexpr Frame match_frames = 24;
+    /// An S is given a P up to this many frames before it, in the coarser of their octaves.
+    static constexpr Frame furthest_p = 4096;
+
+    Arbiter(int finest, int coarsest, double min_score);
+
+    void begin();
+    /// Each octave's peaks come in order, and before those of the next that lie at the same time.
+    void consider(const Peak& peak, PeakTimer& timer, ArrivalSink& sink);
+    /// An octave has shown all its peaks before this frame of the input.
+    void pass(int octave, Frame until, PeakTimer& timer, ArrivalSink& sink);
+    [[nodiscard]] bool is_waiting() const { return undecided_.count + unpaired_.count > 0; }
+    /// The earliest frame of the input that an arrival waiting here may have.
+    [[nodiscard]] Frame earliest() const;
+    /// The frame of the last peak that waits here.
+    [[nodiscard]] Frame latest() const;
+    void transfer(StateArchive& archive);
+
+private:
+    template <class T, std::size_t Capacity>
+    struct List {
+        std::array<T, Capacity> items{};
+        std::size_t count = 0;
+
+        [[nodiscard]] bool is_full() const { return count == Capacity; }
+        void add(const T& item) { items[count++] = item; }
+        T take(std::size_t place) {
+            const T item = items[place];
+            for (--count; place < count; ++place) items[place] = items[place + 1];
+            return item;
+        }
+    };
+
+    /// A peak that has been decided on.
+    struct Known {
+        Frame frame = -1, onset = -1;  // The onset is -1 if it was not timed.
+        float score = 0;
+        float answered = 0;  // For a P, the score of its best S so far.
+        std::int32_t octave = 0, is_s = 0;
+    };
+    /// An S whose P a coarser octave may yet show.
+    struct Unpaired {
+        Peak peak;
+        Arrival arrival;  // Its frame is -1 if it was not timed.
+    };
+
+    [[nodiscard]] bool is_known(const Peak& peak) const;
+    void decide(const Peak& peak, PeakTimer& timer, ArrivalSink& sink);
+    /// The probability that a P without an S comes before this one.
+    [[nodiscard]] float open_p(const Peak& s) const;
+    void pair(const Unpaired& s, ArrivalSink& sink);
+
+    int finest_, coarsest_;
+    float min_score_;
+    List<Peak, 64> undecided_;
+    List<Unpaired, 64> unpaired_;
+    std::array<Known, 256> known_{};
+    std::int64_t known_count_ = 0;
+};
+
+}  // namespace kalpick

@@ -1,0 +1,105 @@
+// Runs a small convolutional network over a stream. Each layer's rows are kept in a ring for as long as a later row may
+// need them. Eager layers follow the input; lazy ones make only the rows that are asked for.
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+#include <vector>
+
+#include "kernels/network.hpp"
+#include "stream/state_archive.hpp"
+
+namespace kalpick {
+
+using Row = std::int64_t;
+
+struct alignas(64) CacheLine {
+    float lanes[kernels::channel_multiple];
+};
+
+/// A tensor, and how it is made; training/model.py has the meaning of each field. An input has no `source`.
+struct Layer {
+    const char* name;
+    int source, added, kept;  ///< Earlier layers, or -1.
+    int channels, taps, offset, dilation, stride, split;
+    bool relu;
+    int frames;  ///< That one row stands for, after the split.
+    /// In units of `scale`: the weights in the order of tap, source channel, channel, and then the biases.
+    const std::int16_t* values;
+    float scale;
+};
+
+/// A network's layers, with the weights as the kernel takes them.
+class Graph {
+public:
+    Graph(const Layer* layers, std::size_t count);
+
+    [[nodiscard]] std::size_t size() const { return layers_.size(); }
+    [[nodiscard]] const Layer& operator[](int layer) const { return layers_[static_cast<std::size_t>(layer)]; }
+    [[nodiscard]] int find(const char* name) const;
+    /// Of a row before its split, padded for the kernel.
+    [[nodiscard]] std::size_t width(int layer) const;
+    [[nodiscard]] const float* weights(int layer) const {
+        return values_[starts_[static_cast<std::size_t>(layer)]].lanes;
+    }
+    [[nodiscard]] const float* biases(int layer) const;
+
+private:
+    std::vector<Layer> layers_;
+    std::vector<CacheLine> values_;
+    std::vector<std::size_t> starts_;
+};
+
+class Network {
+public:
+    /// The eager layers are `eager`, and those that it needs, and the lazy ones lead to `output`. The inputs grow by at
+    /// most `batch_frames` at a time. If `eager` is -1, it is for windows of that length.
+    Network(const Graph& graph, int eager, int output, std::int64_t batch_frames);
+    Network(Network&&) = default;
+    Network(const Network&) = delete;
+
+    /// Starts a stream at this frame, a multiple of every layer's. All rows before it are zeros.
+    void begin(std::int64_t first);
+    /// Starts a window of so many frames, whose inputs are written, with zeros on both sides. Every window must be as
+    /// long as the last.
+    void begin_window(std::int64_t frames);
+    /// A row of an input to write, or of a layer that has been made.
+    [[nodiscard]] float* row(int layer, Row number) const {
+        const kernels::Ring& ring = tensors_[static_cast<std::size_t>(layer)].ring;
+        return ring.values + (static_cast<std::size_t>(number) & ring.mask) * ring.channels;
+    }
+    /// The inputs are written up to this frame.
+    void advance(std::int64_t frame);
+    /// The end of the rows that the inputs allow.
+    [[nodiscard]] Row allowed(int layer) const {
+        return tensors_[static_cast<std::size_t>(layer)].allowed * (*graph_)[layer].split;
+    }
+    /// Makes a lazy layer's rows from `first` up to `end`, and what they need. Calls never go back.
+    void make(int layer, Row first, Row end);
+
+    [[nodiscard]] std::size_t memory_bytes() const;
+    /// `first` and `frame` are those of the last `begin` and `advance`.
+    void transfer(StateArchive& archive, std::int64_t first, std::int64_t frame);
+
+private:
+    struct Tensor {
+        kernels::Ring ring;  // Of rows after the split.
+        kernels::Convolution convolution{};
+        bool is_used = false, is_eager = false;
+        Row made = 0, allowed = 0;  // Before the split.
+    };
+
+    void mark(int layer, bool eager);
+    void allow(std::int64_t frame);
+    void hold(int layer, std::size_t rows);
+    void size_rings(int output, std::int64_t batch_frames);
+    Tensor& tensor(int layer) { return tensors_[static_cast<std::size_t>(layer)]; }
+    [[nodiscard]] int layers() const { return static_cast<int>(tensors_.size()); }
+
+    const Graph* graph_;
+    const kernels::NetworkKernels* kernels_ = &kernels::network_kernels();
+    std::vector<Tensor> tensors_;
+    std::vector<CacheLine> storage_;
+};
+
+}  // namespace kalpick

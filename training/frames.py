@@ -1,0 +1,6 @@
+"""The lengths that the core and the recipe must agree on."""
+
+ROW_FRAMES, BLOCK_FRAMES = 8, 64
+BLOCK_ROWS = BLOCK_FRAMES // ROW_FRAMES
+LOOK_AHEAD_BLOCKS = 8
+ONSET_FRAMES, ONSET_BEFORE, ONSET_EARLY, ONSET_LATE = 192, 112, 56, 40

@@ -1,0 +1,97 @@
+"""Trains the network that times an onset, on the windows that the detector's own peaks lead to."""
+
+from pathlib import Path
+
+import numpy as np
+import torch
+from numpy.typing import NDArray
+from scipy import signal
+from torch.nn import functional
+
+from kalpick import _core
+from training import detecting, model, tape
+from training.descent import descend
+from training.dice import Dice
+from training.examples import example
+from training.frames import ONSET_BEFORE, ONSET_EARLY, ONSET_FRAMES, ONSET_LATE, ROW_FRAMES
+from training.library import Library
+from training.model import Network
+from training.scene import Scene
+
+WINDOW = np.dtype([("features", "f2", (ONSET_FRAMES, 10)), ("onset", "f4"), ("blur", "f4"), ("polarity", "i1")])
+_BATCH = 192
+# Altering a record changes where an analyst would put its onset, so the timer sees more that are not altered.
+_PLAIN_SHARE = 0.22
+_PROBABILITY_FEATURE = 8
+_CANDIDATES = np.arange(-ONSET_EARLY, ONSET_LATE)
+# The probability that the timer is shown reaches this many rows either side of its peak.
+_SHOWN_ROWS = 5
+
+
+def windows_at(
+    scene: Scene, curves: NDArray[np.float32], peaks: list[tuple[int, int]], halvings: int = 0
+) -> tuple[NDArray[np.float32], NDArray[np.float32]]:
+    """The timer's input for each row and phase, in order, and the sign that its trace was given."""
+    centres = [ROW_FRAMES * row + ROW_FRAMES // 2 for row, _ in peaks]
+    windows, signs = _core.stages.onset_windows(scene.samples, halvings, centres, [bool(phase) for _, phase in peaks])
+    first = ONSET_BEFORE - ROW_FRAMES // 2 - ROW_FRAMES * _SHOWN_ROWS
+    for window, (row, phase) in zip(windows, peaks, strict=True):
+        shown = np.repeat(curves[row - _SHOWN_ROWS : row + _SHOWN_ROWS + 1, phase], ROW_FRAMES)
+        window[first : first + shown.size, _PROBABILITY_FEATURE] = shown
+    return windows, signs
+
+
+def make_reel(library: Library, detector: Network, seed: int, count: int) -> NDArray[np.void]:
+    made = []
+    for number in range(count):
+        dice = Dice(seed, number, 1)
+        scene = tape.on_grid(example(library, seed, number, plain=_PLAIN_SHARE), dice)
+        if not (sure := [one for one in scene.arrivals if one.certainty == 1]):
+            continue
+        curves = detecting.probabilities(detector, tape.features(scene))[: scene.frames // ROW_FRAMES]
+        found = []
+        for one in sure:
+            rows = signal.find_peaks(curves[:, one.phase], height=0.08, distance=_SHOWN_ROWS + 1)[0]
+            late = one.frame - (ROW_FRAMES * rows + ROW_FRAMES // 2)
+            near = rows[(late > -ONSET_EARLY) & (late < ONSET_LATE - 1) & (rows > _SHOWN_ROWS)]
+            if near.size:
+                found.append((int(near[curves[near, one.phase].argmax()]), one))
+        found.sort()
+        own = np.zeros(len(found), WINDOW)
+        own["features"], signs = windows_at(scene, curves, [(row, one.phase) for row, one in found])
+        own["onset"] = [one.frame - (ROW_FRAMES * row + ROW_FRAMES // 2) for row, one in found]
+        own["blur"] = [one.blur for _, one in found]
+        own["polarity"] = signs * [one.polarity * ~np.isnan(scene.samples[0, int(one.frame)]) for _, one in found]
+        made.append(own)
+    return np.concatenate(made)
+
+
+def outputs(network: Network, windows: torch.Tensor) -> tuple[torch.Tensor, torch.Tensor]:
+    """For each frame that may be the onset: its log probability, and the log odds that the first motion is up."""
+    found = network({"window": windows}, "onset")[0].view(len(windows), -1, 2, 4).transpose(1, 2).flatten(2)
+    found = found[:, :, ONSET_BEFORE - ONSET_EARLY : ONSET_BEFORE + ONSET_LATE]
+    return found[:, 0].log_softmax(1), found[:, 1]
+
+
+def new_timer(graph: model.Graph | None = None) -> Network:
+    torch.manual_seed(1)
+    return Network(graph or model.timer())
+
+
+def train(network: Network, reels: list[Path], steps: int, progress: Path) -> None:
+    examples = np.concatenate([np.load(path) for path in reels])
+    candidates = torch.from_numpy(_CANDIDATES).float()
+
+    def loss_at(step: int) -> torch.Tensor:
+        chosen = examples[Dice(4, step).generator.integers(len(examples), size=_BATCH)]
+        windows, onset, blur, polarity = (torch.from_numpy(chosen[name].copy()).float() for name in WINDOW.names or ())
+        log_probability, upward = outputs(network, windows)
+        closeness = -0.5 * ((candidates - onset[:, None]) / blur[:, None].clamp(min=0.3)) ** 2
+        # A label is half taken as the truth plus an error, so that a vague one does not teach the timer to be vague.
+        vague = -(log_probability + closeness).logsumexp(1)
+        exact = -(log_probability * closeness.softmax(1)).sum(1)
+        upward = (log_probability.detach().exp() * upward).sum(1)
+        wrong_way = functional.softplus(-polarity * upward) * polarity.abs()
+        return ((vague + exact / blur.clamp(min=1)) / 2 + wrong_way / 2).mean()
+
+    descend(network, list(network.parameters()), loss_at, steps, progress)
