@@ -29,7 +29,7 @@ def example(library: Library, *seed: int, plain: float = 0.06) -> Scene:
         scene = _simulated(dice, library)
     else:
         scene = _continuous(dice, library) if draw < 0.48 and library.stretches else _real(dice, library)
-    if dice.chance(0.15):
+    if dice.chance(0.18):
         scene = scene.cut(0, _end_near_an_arrival(dice, scene))
     return recorded(dice, scene)
 
@@ -76,7 +76,7 @@ def _real(dice: Dice, library: Library) -> Scene:
     scene = scene.cut(int(p - lead), int(p - lead) + _LONGEST)
     p = scene.arrivals[0].frame
     period = _period_at(scene, p)
-    if dice.chance(0.3) and scene.three:
+    if dice.chance(0.4) and scene.three:
         _repeat(dice, scene)
     if dice.chance(0.55):
         added = noise.background(dice, scene.frames, library.noise)

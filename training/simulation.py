@@ -182,10 +182,12 @@ def wavelets(dice: Dice) -> Event:
     period = dice.ratio(3, 70)
     along, across = _directions(dice, 0.93)
     lag = dice.ratio(max(13, 1.8 * period), 3300) if dice.chance(0.55) else None
-    if dice.chance(0.2):
+    if dice.chance(0.24):
         # Beside the source, the S is on the heels of the P.
         period = dice.ratio(3, 12)
-        lag = dice.between(max(12, 1.8 * period), 32)
+        lag = dice.between(max(11, 1.8 * period), 28)
+    elif dice.chance(0.12):
+        lag = dice.between(1500, 3400)
     damping, is_smooth = dice.ratio(0.08, 2), dice.chance(0.25)
     x = np.zeros((3, int(min(LEAD + (lag or 0) + 18 * period / damping + 30 * period, _LONGEST))))
     shift = dice.between(0, 1)
