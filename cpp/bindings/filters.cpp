@@ -4,6 +4,7 @@
 #include <optional>
 
 #include "arrays.hpp"
+#include "filters/grid.hpp"
 #include "kalpick/bank.hpp"
 #include "kalpick/medkf.hpp"
 #include "topic.hpp"
@@ -87,10 +88,11 @@ py::tuple run_bank(const Contiguous<double>& x, const std::vector<double>& frequ
     return py::make_tuple(amplitude, frequency, probability, variance, weights);
 }
 
-const Topic topic("filters", [](py::module_& filters) {
+const Topic filters_topic("filters", [](py::module_& filters) {
     filters.def("fit_noise", &fit_noise);
     filters.def("medkf", &run_medkf);
     filters.def("bank", &run_bank);
+    filters.def("bank_grid", &bank_grid);
 });
 
 }  // namespace

@@ -1,5 +1,7 @@
 """The filter bank of Baziw and Verbeek (2012). It computes in single precision, on input scaled by the noise."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -12,9 +14,6 @@ from kalpick.noise import Noise, _as_noise, _for_each_trace
 from kalpick.records import InputError, SettingError
 
 __all__ = ["Estimate", "Trigger", "events", "run"]
-
-# The grid that method `bank` uses with no band, in cycles a sample.
-_DEFAULT_GRID = np.geomspace(0.006, 0.3, 64)
 
 
 class Estimate(NamedTuple):
@@ -76,9 +75,19 @@ def run(
         The paper's equations, without the corrections that docs/papers.md lists.
     variance, weights
         Also give these, which is several times slower.
+
+    Examples
+    --------
+    >>> from kalpick import bank, synthetic
+    >>> trace = synthetic.three_component(1000.0, p=0.8, s=1.1, frequency=50, snr=20).samples[0]
+    >>> estimate = bank.run(trace, 1000.0, range(10, 101, 2))
+    >>> round(int(estimate.amplitude[:1000].argmax()) / 1000, 1)  # Seconds to the P's peak.
+    0.8
+    >>> round(float(estimate.frequency[820:880].mean()), -1)  # Hertz.
+    50.0
     """
     samples, rate = _arrays.finite_floats(x), _arrays.positive("sampling_rate", sampling_rate)
-    grid = _DEFAULT_GRID * rate if frequencies is None else np.ravel(frequencies)
+    grid = _grid(rate) if frequencies is None else np.ravel(frequencies)
     if grid.dtype.kind not in "iuf":
         raise SettingError(f"frequencies must be numbers, in Hz, not {frequencies!r}.")
     _arrays.require_memory("weights", 4.0 * weights * samples.size * grid.size, "Pass a shorter piece.")
@@ -107,6 +116,12 @@ def run(
         found[3].reshape(samples.shape) if variance else None,
         found[4].reshape(*samples.shape, grid.size) if weights else None,
     )
+
+
+def _grid(sampling_rate: float, band: tuple[float, float] | None = None, resolution: float | None = None) -> Floats:
+    """The frequencies that method `bank` uses with these settings."""
+    edges, step = _arrays.optional_pair("band", band), _arrays.optional_number("resolution", resolution)
+    return np.array(_core.filters.bank_grid(sampling_rate, *edges, step))
 
 
 @dataclass(frozen=True)
@@ -152,6 +167,13 @@ def events(
     **options
         The method's own settings, as in `kalpick.pick`: `resolution`, `p_band`, `p_threshold`, `p_short`, `p_long`,
         the same for `s_`, `frequency_margin`, `max_reduction`, `noise` and `as_printed`.
+
+    Examples
+    --------
+    >>> from kalpick import bank, synthetic
+    >>> trace = synthetic.three_component(1000.0, p=0.8, s=1.1, frequency=50, snr=20).samples[0]
+    >>> round(bank.events(trace, 1000.0, band=(10, 100))[0].onset, 1)
+    0.8
     """
     samples, rate = _arrays.real_array(x), _arrays.positive("sampling_rate", sampling_rate)
     if samples.ndim != 1:

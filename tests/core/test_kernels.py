@@ -105,6 +105,15 @@ def test_bank_matches_the_reference_in_any_noise_and_through_a_loud_event(instru
     close(bank.run(x, RATE, grid, **settings), reference.numpy.bank.run(x, RATE, grid, **settings), 1e-3)
 
 
+@pytest.mark.parametrize("members", [256, 257, 530])
+def test_a_bank_too_large_for_the_cache_matches_the_reference(instruction_set, members):
+    x, grid = X[900:1153] + 200 * (np.arange(253) == 150), np.linspace(30, 430, members)
+    found = bank.run(x, RATE, grid, noise=(9, 0.003, 30))
+    close(found, reference.numpy.bank.run(x, RATE, grid, noise=(9, 0.003, 30)), 1e-3)
+    # With the weights asked for, it takes one sample at a time.
+    assert_array_equal(found[:3], bank.run(x, RATE, grid, noise=(9, 0.003, 30), weights=True)[:3])
+
+
 @given(
     st.integers(1, 40),
     st.sampled_from([0.0, 0.001, 100.0]),

@@ -15,6 +15,7 @@ namespace kalpick {
 
 using kernels::bank_lanes;
 using kernels::bank_stretch;
+using kernels::BankFits;
 using kernels::BankGroup;
 using std::size_t;
 
@@ -79,6 +80,8 @@ struct Bank::State {
     NoiseTracker tracker;
     kernels::BankModel model{};
     std::vector<BankGroup> groups;
+    size_t fit_rows;
+    std::vector<BankFits> fits;
     std::vector<WeightGroup> weight_groups;
     /// The sine and cosine of each carrier, one sample before the first.
     std::vector<std::array<float, 2>> first_carriers;
@@ -105,6 +108,8 @@ Bank::State::State(const BankSettings& wanted)
       slope_drive((1 - std::exp(-2 / memory_samples)) / (memory_samples * memory_samples)),
       tracker(wanted.sampling_rate, wanted.noise),
       groups((members + bank_lanes - 1) / bank_lanes),
+      fit_rows(groups.size() > kernels::bank_tile ? kernels::bank_block : 1),
+      fits(fit_rows * groups.size()),
       weight_groups(2 * groups.size() + 3),
       first_carriers(members) {
     model.slope_memory = static_cast<float>(std::exp(-1 / memory_samples));
@@ -151,11 +156,12 @@ void Bank::State::adopt_noise() {
     const auto rescale = [gain, largest = largest_deviation * deviation()](float& state, double shift) {
         state = static_cast<float>(std::clamp(state * gain + shift, -largest, largest));
     };
-    for (BankGroup& g : groups) {
+    for (size_t i = 0; i < groups.size(); ++i) {
+        BankGroup& g = groups[i];
         for (size_t lane = 0; lane < bank_lanes; ++lane) {
-            for (float* lanes : {g.x1, g.x2, g.innovation}) rescale(lanes[lane], 0);
+            for (float* lanes : {fits[i].x1, g.x2, g.innovation}) rescale(lanes[lane], 0);
             for (float* lanes : {g.p11, g.p12, g.p22}) lanes[lane] *= widening;
-            g.precision[lane] /= widening;
+            fits[i].precision[lane] /= widening;
         }
     }
     const double shift = (old_mean - mean) / sigma * deviation();
@@ -193,13 +199,14 @@ void Bank::State::renew_carriers() {
 void Bank::State::prime_filters() {
     constexpr auto r = static_cast<float>(measurement_variance);
     const auto unit = static_cast<float>(variance);
-    for (BankGroup& g : groups) {
-        for (float* lanes : {g.x1, g.x2, g.innovation, g.p12, g.k2}) std::fill_n(lanes, bank_lanes, 0.0F);
+    for (size_t i = 0; i < groups.size(); ++i) {
+        BankGroup& g = groups[i];
+        for (float* lanes : {fits[i].x1, g.x2, g.innovation, g.p12, g.k2}) std::fill_n(lanes, bank_lanes, 0.0F);
         std::fill_n(g.p11, bank_lanes, unit);
         std::fill_n(g.p22, bank_lanes, static_cast<float>(variance / (memory_samples * memory_samples)));
         for (size_t lane = 0; lane < bank_lanes; ++lane) {
             g.k1[lane] = g.sine[lane] * (1 / r);
-            g.precision[lane] = (r - 1 - g.sine[lane] * g.sine[lane]) * (1 / (r * r * unit));
+            fits[i].precision[lane] = (r - 1 - g.sine[lane] * g.sine[lane]) * (1 / (r * r * unit));
         }
     }
     totals.noise_variance = unit;
@@ -214,7 +221,7 @@ void Bank::State::filter(const double* samples, size_t count, const BankOutput& 
         for (size_t k = 0; k < count; ++k) {
             scaled[k] = static_cast<float>(std::clamp((samples[k] - mean) * gain, -largest, largest));
         }
-        const kernels::BankArrays arrays{groups.size(), groups.data(), weights(), spare()};
+        const kernels::BankArrays arrays{groups.size(), groups.data(), fit_rows, fits.data(), weights(), spare()};
         kernels->step[settings.as_printed ? 1 : 0](model, arrays, totals, static_cast<size_t>(filtered) % bank_stretch,
                                                    scaled.data(), count, sums.data());
         filtered += static_cast<std::int64_t>(count);
@@ -240,7 +247,7 @@ void Bank::State::describe_members(const BankOutput& output, size_t at) {
     double second = 0.0;
     for (size_t i = 0; i < members; ++i) {
         const double weight = weights()[i] / total;
-        const double amplitude = groups[i / bank_lanes].x1[i % bank_lanes] * per_deviation;
+        const double amplitude = fits[i / bank_lanes].x1[i % bank_lanes] * per_deviation;
         first += weight * std::abs(amplitude);
         second += weight * (amplitude * amplitude + groups[i / bank_lanes].p11[i % bank_lanes] * per_variance);
         if (output.weights != nullptr) output.weights[at * members + i] = static_cast<float>(weight);
@@ -282,7 +289,7 @@ void Bank::reset(const Noise& noise) {
 const Noise& Bank::noise() const noexcept { return state_->tracker.noise(); }
 
 size_t Bank::memory_bytes() const noexcept {
-    return sizeof(State) + state_->groups.size() * sizeof(BankGroup) +
+    return sizeof(State) + state_->groups.size() * sizeof(BankGroup) + state_->fits.size() * sizeof(BankFits) +
            state_->weight_groups.size() * sizeof(WeightGroup) + state_->members * (sizeof(double) + 2 * sizeof(float));
 }
 
@@ -290,6 +297,7 @@ void Bank::transfer(StateArchive& archive) {
     State& s = *state_;
     s.tracker.transfer(archive);
     archive.values(s.groups.data(), s.groups.size());
+    archive.values(s.fits.data(), s.groups.size());
     archive.values(s.weights(), s.groups.size() * bank_lanes);
     archive.value(s.totals);
     archive.value(s.sigma);
@@ -297,15 +305,6 @@ void Bank::transfer(StateArchive& archive) {
     archive.value(s.variance);
     archive.counter(s.sample);
     archive.counter(s.filtered);
-}
-
-std::vector<double> logarithmic_grid(double low, double high, size_t members) {
-    check_range("members", static_cast<double>(members), 2, Bank::most_members);
-    std::vector<double> grid(members, high);
-    for (size_t i = 0; i + 1 < members; ++i) {
-        grid[i] = low * std::pow(high / low, static_cast<double>(i) / static_cast<double>(members - 1));
-    }
-    return grid;
 }
 
 }  // namespace kalpick

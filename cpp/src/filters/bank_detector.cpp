@@ -6,6 +6,7 @@
 
 #include "checks.hpp"
 #include "detector.hpp"
+#include "filters/grid.hpp"
 #include "kalpick/bank.hpp"
 #include "kalpick/ratios.hpp"
 #include "kernels/samples.hpp"
@@ -16,10 +17,6 @@ namespace {
 using std::int64_t;
 using std::size_t;
 
-// With no band, the grid spans these cycles a sample. The low end is the paper's 30 Hz at 5 kHz.
-constexpr double default_low = 0.006, default_high = 0.3;
-constexpr double members_an_octave = 11.0;
-constexpr double most_members = 4096;
 constexpr double longest_long_window = 1 << 22;
 constexpr double default_threshold = 3.5;
 // The paper's automatic lengths, and its 20 Hz on a window that ends at 270 Hz.
@@ -37,21 +34,12 @@ constexpr float largest_sample = 1e12F;
 constexpr size_t replayed_frames = 16384;
 
 BankSettings bank_settings(const PickerSettings& settings) {
-    const double low = given_or(settings.band_low, default_low * settings.sampling_rate);
-    const double high = given_or(settings.band_high, default_high * settings.sampling_rate);
     BankSettings bank;
     bank.sampling_rate = settings.sampling_rate;
     bank.noise = settings.bank.noise;
     bank.as_printed = settings.bank.as_printed;
-    if (std::isnan(settings.bank.resolution)) {
-        const double members = std::min(2 + members_an_octave * std::log2(high / low), most_members);
-        bank.frequencies = logarithmic_grid(low, high, static_cast<size_t>(members));
-        return bank;
-    }
-    const double step = settings.bank.resolution;
-    check_range("resolution", step, (high - low) / (most_members - 1), high - low, "Hz");
-    for (int i = 0; i * step <= (high - low) * (1 + 1e-9); ++i)
-        bank.frequencies.push_back(std::min(low + i * step, high));
+    bank.frequencies =
+        bank_grid(settings.sampling_rate, settings.band_low, settings.band_high, settings.bank.resolution);
     return bank;
 }
 

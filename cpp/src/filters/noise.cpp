@@ -15,7 +15,7 @@ namespace {
 constexpr double highest_correlation = 0.9999;
 // The fit is renewed after every block up to this many, and from then on after every so many.
 constexpr std::int64_t renewal_blocks = 10;
-constexpr std::size_t block_samples = 100;
+constexpr std::size_t moment_samples = 100;
 constexpr std::size_t kept_blocks = 90;
 
 struct Moments {
@@ -35,7 +35,7 @@ struct NoiseTracker::State {
     double correlation = 0.0;
     std::int64_t blocks_seen = 0;
     std::size_t waiting = 0;
-    std::array<double, block_samples> open_block{};
+    std::array<double, moment_samples> open_block{};
     std::array<Moments, kept_blocks> moments{};
 };
 
@@ -72,18 +72,18 @@ std::size_t NoiseTracker::holds_for() const noexcept {
     const auto& s = placed_state<const State>(state_);
     if (s.fixed) return SIZE_MAX;
     const std::int64_t blocks = s.blocks_seen < renewal_blocks ? 1 : renewal_blocks - s.blocks_seen % renewal_blocks;
-    return static_cast<std::size_t>(blocks) * block_samples - s.waiting;
+    return static_cast<std::size_t>(blocks) * moment_samples - s.waiting;
 }
 
 void NoiseTracker::push(const double* samples, std::size_t count) noexcept {
     auto& s = placed_state<State>(state_);
     while (!s.fixed && count > 0) {
-        const std::size_t taken = std::min(count, block_samples - s.waiting);
-        if (taken == block_samples) {
+        const std::size_t taken = std::min(count, moment_samples - s.waiting);
+        if (taken == moment_samples) {
             s.add_block(samples);
         } else {
             std::copy_n(samples, taken, &s.open_block[s.waiting]);
-            s.waiting = (s.waiting + taken) % block_samples;
+            s.waiting = (s.waiting + taken) % moment_samples;
             if (s.waiting == 0) s.add_block(s.open_block.data());
         }
         samples += taken;
@@ -94,9 +94,9 @@ void NoiseTracker::push(const double* samples, std::size_t count) noexcept {
 void NoiseTracker::State::add_block(const double* samples) noexcept {
     // Measured from the first sample, so that an offset costs no precision; nine sums side by side, for speed.
     constexpr std::size_t ways = 9;
-    static_assert((block_samples - 1) % ways == 0);
+    static_assert((moment_samples - 1) % ways == 0);
     std::array<double, ways> sums{}, squares{}, steps{};
-    for (std::size_t k = 1; k < block_samples; k += ways) {
+    for (std::size_t k = 1; k < moment_samples; k += ways) {
         for (std::size_t way = 0; way < ways; ++way) {
             const double value = samples[k + way] - samples[0];
             const double step = samples[k + way] - samples[k + way - 1];
@@ -110,9 +110,9 @@ void NoiseTracker::State::add_block(const double* samples) noexcept {
         squares[0] += squares[way];
         steps[0] += steps[way];
     }
-    const double shift = sums[0] / block_samples;
+    const double shift = sums[0] / moment_samples;
     moments[static_cast<std::size_t>(blocks_seen++) % kept_blocks] = {
-        samples[0] + shift, squares[0] / block_samples - shift * shift, steps[0] / (block_samples - 1)};
+        samples[0] + shift, squares[0] / moment_samples - shift * shift, steps[0] / (moment_samples - 1)};
     if (blocks_seen >= 2 && (blocks_seen <= renewal_blocks || blocks_seen % renewal_blocks == 0)) renew();
 }
 
@@ -151,7 +151,7 @@ void NoiseTracker::transfer(StateArchive& archive) {
     archive.value(s.noise);
     archive.value(s.correlation);
     archive.counter(s.blocks_seen);
-    archive.bounded(s.waiting, 0, block_samples - 1);
+    archive.bounded(s.waiting, 0, moment_samples - 1);
     archive.value(s.open_block);
     archive.value(s.moments);
 }

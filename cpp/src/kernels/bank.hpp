@@ -17,6 +17,8 @@ namespace kalpick::kernels {
 constexpr std::size_t bank_lanes = 16;
 /// In samples. A carrier follows a recurrence for this long, which is too short for its error to grow.
 constexpr std::size_t bank_stretch = 16;
+/// A tile of this many groups fits the fastest cache. A larger bank takes each tile through a block of samples at once.
+constexpr std::size_t bank_tile = 16, bank_block = 8;
 /// Samples and states are multiplied by this, sqrt(2^22 / ln 2), and their variances are not. So e^2 / S is the misfit
 /// e^2 / 2S in bits, with the 23 binary places that follow a float's exponent.
 constexpr double bank_sample_gain = 2459.8986931946;
@@ -29,8 +31,8 @@ constexpr float bank_total_weight = 0x1p32F;
 struct alignas(64) BankGroup {
     using Lanes = float[bank_lanes];
 
-    Lanes x1, x2, p11, p12, p22;
-    Lanes k1, k2, innovation, precision, misfit;
+    Lanes x2, p11, p12, p22;
+    Lanes k1, k2, innovation;
     Lanes even_sine, odd_sine;  ///< The carrier at the last two samples, by their places in the stretch.
     Lanes twice_turn_cosine;
     Lanes present;  ///< 1, or 0 in the lanes that only pad the last group.
@@ -38,6 +40,11 @@ struct alignas(64) BankGroup {
     Lanes stay;  ///< The chance of keeping this frequency, in which an edge counts itself as its missing neighbour.
     Lanes sine, cosine;  ///< Of the carrier, one sample before the next stretch.
     Lanes turn_sine, stretch_sine, stretch_cosine;
+};
+
+/// The rest of a group's filters: what the weighing needs of them at one sample.
+struct alignas(64) BankFits {
+    BankGroup::Lanes x1, precision, misfit;
 };
 
 struct BankModel {
@@ -62,6 +69,9 @@ struct BankSums {
 struct BankArrays {
     std::size_t group_count;
     BankGroup* groups;
+    /// A row holds the fits of every group. The first is the latest sample's, and the rest are scratch.
+    std::size_t fit_rows;
+    BankFits* fits;
     float *weights, *spare;  ///< Each has a group of zeros before it and one after.
 };
 

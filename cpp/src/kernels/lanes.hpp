@@ -7,11 +7,18 @@
 #if defined(__GNUC__)
 #define KALPICK_INLINE [[gnu::always_inline]] inline
 #define KALPICK_INLINE_ALL_CALLS [[gnu::flatten]]
-#define KALPICK_UNROLL_TWICE _Pragma("GCC unroll 2")
 #else
 #define KALPICK_INLINE inline
 #define KALPICK_INLINE_ALL_CALLS
+#endif
+
+// The scalar build would unroll these loops sixteenfold, which is slow to compile and gains nothing.
+#if defined(KALPICK_ISA_SCALAR)
+#define KALPICK_UNROLL_VECTORS
 #define KALPICK_UNROLL_TWICE
+#else
+#define KALPICK_UNROLL_VECTORS KALPICK_UNROLL
+#define KALPICK_UNROLL_TWICE _Pragma("GCC unroll 2")
 #endif
 
 namespace kalpick::kernels::KALPICK_ISA {
@@ -55,12 +62,10 @@ inline Floats fnma(Floats a, Floats b, Floats c) { return fma(-a, b, c); }
 inline Floats fms(Floats a, Floats b, Floats c) { return fma(a, b, -c); }
 #endif
 
-/// As sqrt, to rounding. The divider would take twice as long over sixteen lanes as an estimate and a Newton step.
+/// As sqrt, to 6e-5. Over sixteen lanes, some processors' dividers take several times as long as their estimate.
 inline Floats quick_sqrt(Floats a) {
 #if defined(KALPICK_ISA_AVX512)
-    const Floats inverse = _mm512_maskz_rsqrt14_ps(_mm512_cmp_ps_mask(a, Floats{}, _CMP_GT_OQ), a);
-    const Floats guess = a * inverse;
-    return guess * fnma(guess, inverse * 0.5F, floats(1.5F));
+    return a * _mm512_maskz_rsqrt14_ps(_mm512_cmp_ps_mask(a, Floats{}, _CMP_GT_OQ), a);
 #else
     return sqrt(a);
 #endif

@@ -90,18 +90,11 @@ def _amplitudes(recording: Recording, start: int, end: int, settings: Settings) 
     lead = round(1e9 * _BANK_LEAD / min((span.sampling_rate for span in recording.spans()), default=1.0))
     for segment in segments_of([recording], start - lead, end):
         if (samples := np.ma.masked_invalid(segment.samples[0])).count() > 200:
-            options, grid = settings.options, None
-            if settings.band is not None:
-                low, high = settings.band
-                grid = (
-                    np.arange(low, high + 1e-9, options.resolution)
-                    if options.resolution
-                    else np.geomspace(low, high, 2 + int(11 * np.log2(high / low)))
-                )
+            options = settings.options
             found = bank.run(
                 samples.filled(samples.mean()),
                 segment.sampling_rate,
-                grid,
+                bank._grid(segment.sampling_rate, settings.band, options.resolution),
                 noise=options.noise,
                 as_printed=options.as_printed,
             )

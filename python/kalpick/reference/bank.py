@@ -1,5 +1,7 @@
 """The filter bank of Baziw and Verbeek (2012). States are amplitude, its change a sample and noise, over sigma."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
@@ -7,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from kalpick.bank import _DEFAULT_GRID, Estimate
+from kalpick.bank import Estimate, _grid
 from kalpick.noise import Noise
 from kalpick.reference._traces import over_traces
 from kalpick.reference.noise import _Fit, _Noises
@@ -112,7 +114,7 @@ def _runner(
         threads: int = 1,
     ) -> Estimate:
         """See `kalpick.bank.run`."""
-        hertz = np.ravel(_DEFAULT_GRID * sampling_rate if frequencies is None else frequencies).tolist()
+        hertz = np.ravel(_grid(sampling_rate) if frequencies is None else frequencies).tolist()
         samples = sampling_rate * (2.25 / math.sqrt(hertz[0] * hertz[-1]) if memory is None else memory)
         chances = onset_probability, end_probability, drift_probability
         model = _Model(hertz, sampling_rate, samples, *chances, as_printed, variance or weights)

@@ -1,5 +1,7 @@
 """The Kalman filter in matrices, and the smoother of Rauch, Tung and Striebel."""
 
+from __future__ import annotations
+
 import math
 from operator import mul
 from typing import Any

@@ -1,5 +1,7 @@
 """The filter of Baziw and Weir-Jones (2002). The states are two for each wave, and then the noise."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Iterator, Sequence
 from typing import Any

@@ -1,5 +1,7 @@
 """The Gauss-Markov noise fit."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Iterator, Sequence
 from itertools import pairwise, repeat

@@ -1,5 +1,7 @@
 """Sliding energy ratios. Each keeps running sums, as anyone would, so a huge spike leaves rounding error behind."""
 
+from __future__ import annotations
+
 from numpy.typing import ArrayLike
 
 from kalpick._arrays import Floats

@@ -1,5 +1,7 @@
 """The filter bank, with all members in each array."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Iterator
 from typing import Any

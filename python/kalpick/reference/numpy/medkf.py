@@ -1,5 +1,7 @@
 """The quadrature filter of Baziw and Weir-Jones (2002), with all traces in each array."""
 
+from __future__ import annotations
+
 import math
 
 import numpy as np

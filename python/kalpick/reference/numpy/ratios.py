@@ -1,5 +1,7 @@
 """Sliding energy ratios from cumulative sums, so a huge spike leaves rounding error behind."""
 
+from __future__ import annotations
+
 import numpy as np
 from numpy.typing import ArrayLike
 
