@@ -4,6 +4,8 @@
 PYTHON ?= python3
 VENV ?= .venv
 BUILD ?= build/dev
+# A first build is twice as fast with this on, and a rebuild after one edit is slower.
+UNITY ?= ON
 JOBS ?= $(shell getconf _NPROCESSORS_ONLN)
 
 bin := $(abspath $(VENV))/bin
@@ -12,30 +14,52 @@ export PATH := $(bin):$(PATH)
 export PYTHONPATH := $(CURDIR)/python
 export CMAKE_BUILD_PARALLEL_LEVEL := $(JOBS)
 
-# $(call needs,NAMES): the dependency groups of pyproject.toml that a target uses, or `required` and `extras`.
+# Compiling every module to bytecode is most of pip's time, and few are ever imported. Python caches those that are.
+install := -m pip install --quiet --no-compile
+unexport PYTHONDONTWRITEBYTECODE
+
+# $(call needs,NAMES): the dependency groups of pyproject.toml that a target uses, or `required`, `extras` and `command`.
 needs = $(if $(filter file,$(origin VENV)),$(addprefix .venv/has-,$(1)))
+configure := cmake -S . -G Ninja -DCMAKE_UNITY_BUILD=$(UNITY)
 cpp_files = $(shell find cpp -name '*.[ch]' -o -name '*.[ch]pp')
 
 .DELETE_ON_ERROR:
 .NOTPARALLEL:
 .PHONY: help environment build demo test test-cpp test-python lint lint-python lint-cpp format sanitize \
-	sanitize-threads fuzz test-arm test-minimum test-pyocto soak rivals bench papers accuracy weights clean
+	sanitize-threads memcheck fuzz test-arm test-minimum test-pyocto soak rivals bench bench-floors papers accuracy \
+	catalogue docs weights clean tools libraries
 
 help: ## List the targets
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "%-16s %s\n", $$1, $$2 }' Makefile
 
-environment: $(call needs,build required extras test lint) ## Install all that the tests and linters need
+environment: $(call needs,build required extras test lint docs command) ## Install all that the tests, linters and manual need
+
+tools: $(call needs,build)
+	@:
+
+libraries: $(call needs,required)
+	@:
+
+with_python = -DKALPICK_PYTHON=ON -DPython_EXECUTABLE=$(python) -Dpybind11_DIR="$$($(python) -m pybind11 --cmakedir)"
 
 $(BUILD)/build.ninja: | $(call needs,build)
-	cmake -S . -B $(BUILD) -G Ninja -DCMAKE_BUILD_TYPE=Release -DKALPICK_PYTHON=ON -DKALPICK_TESTS=ON \
-		-DPython_EXECUTABLE=$(python) -Dpybind11_DIR="$$($(python) -m pybind11 --cmakedir)"
+	$(configure) -B $(BUILD) $(with_python) -DCMAKE_BUILD_TYPE=Release -DKALPICK_TESTS=ON
 
-build: $(call needs,build required) $(BUILD)/build.ninja ## Compile the core into python/kalpick
-	cmake --build $(BUILD) --target _core
+build/demo/build.ninja: | $(call needs,build)
+	$(configure) -B build/demo $(with_python) -DCMAKE_BUILD_TYPE=Debug -DCMAKE_CXX_FLAGS_DEBUG=-O0 -DKALPICK_DEMO=ON
+
+# $(call compile,FOLDER): the Python extension. The libraries that it runs with are fetched meanwhile.
+compile = $(MAKE) --no-print-directory libraries & cmake --build $(1) --target _core; built=$$?; wait $$! && exit $$built
+
+build: tools $(call needs,command) $(BUILD)/build.ninja ## Compile the core into python/kalpick
+	$(call compile,$(BUILD))
 	install $(BUILD)/_core*.so python/kalpick/
 
-demo: build ## Pick a real recording, print the picks and draw them
-	$(python) -m kalpick demo
+# One short record needs only the picker, unoptimised, which compiles far sooner. That slow core is kept apart.
+demo: tools build/demo/build.ninja ## Pick a real recording, print the picks and draw them
+	$(call compile,build/demo)
+	@rm -rf build/demo/kalpick && cp -R python/kalpick build/demo/ && install build/demo/_core*.so build/demo/kalpick/
+	PYTHONPATH=build/demo $(python) -m kalpick demo
 
 test: test-cpp test-python ## Run the C++ and Python tests
 
@@ -44,7 +68,7 @@ test-cpp: $(BUILD)/build.ninja
 	ctest --test-dir $(BUILD) -j $(JOBS) --output-on-failure --no-tests=error
 
 test-python: build $(call needs,extras test)
-	$(python) -m pytest -n $(JOBS) $(PYTEST_ARGS)
+	$(python) -m pytest -n $(JOBS) --dist worksteal $(PYTEST_ARGS)
 
 lint: lint-python lint-cpp ## Check style, types and the order of imports
 
@@ -68,7 +92,7 @@ format: $(call needs,lint) ## Format all Python and C++
 
 # $(call tested_in,FOLDER,CMAKE_ARGUMENTS,TESTS): a build of its own, and those of its tests whose names match.
 define tested_in
-	cmake -S . -B build/$(1) -G Ninja -DKALPICK_TESTS=ON $(2)
+	$(configure) -B build/$(1) -DKALPICK_TESTS=ON $(2)
 	cmake --build build/$(1) $(if $(3),--target $(3))
 	ctest --test-dir build/$(1) -j $(JOBS) --output-on-failure --no-tests=error $(if $(3),-R $(3))
 endef
@@ -83,8 +107,14 @@ sanitize: $(call needs,build) ## Run the C++ tests under the address and undefin
 sanitize-threads: $(call needs,build) ## Run pickers side by side under the thread sanitiser
 	$(call tested_in,threads,-DCMAKE_BUILD_TYPE=Debug -DCMAKE_CXX_FLAGS="-O1 -g1 $(threads)",test_threads)
 
+# Valgrind hides AVX-512, so the kernels are checked on the other instruction sets.
+memcheck: $(BUILD)/build.ninja ## Run the C++ tests under Valgrind, which finds reads of uninitialised memory
+	cmake --build $(BUILD)
+	@for test in $(patsubst cpp/tests/%.cpp,$(BUILD)/%,$(wildcard cpp/tests/test_*.cpp)); do echo $$test; \
+		valgrind --quiet --error-exitcode=1 --soname-synonyms=somalloc=nouserintercepts $$test || exit; done
+
 fuzz: $(call needs,build) ## Fuzz the checkpoint parser; needs Clang
-	cmake -S . -B build/fuzz -G Ninja -DKALPICK_FUZZ=ON -DCMAKE_BUILD_TYPE=Debug -DCMAKE_CXX_COMPILER=clang++ \
+	$(configure) -B build/fuzz -DKALPICK_FUZZ=ON -DCMAKE_BUILD_TYPE=Debug -DCMAKE_CXX_COMPILER=clang++ \
 		-DCMAKE_CXX_FLAGS="-O1 -g1 -Werror $(checks) $(fuzzing)"
 	cmake --build build/fuzz --target fuzz_checkpoint
 	cd build/fuzz && ./fuzz_checkpoint -max_total_time=$(FUZZ_SECONDS) -max_len=256 -timeout=25 -verbosity=0 -print_final_stats=1
@@ -93,25 +123,24 @@ test-arm: $(call needs,build) ## Cross-compile for aarch64 and run the C++ tests
 	$(call tested_in,arm,--toolchain $(CURDIR)/cmake/aarch64.cmake -DCMAKE_CXX_FLAGS=-Werror)
 
 # Each `>=` of pyproject.toml becomes `==`. The package is built and installed as a user's would be.
-declared := import tomllib; toml = tomllib.load(open("pyproject.toml", "rb")); project = toml["project"]; \
-	groups = [toml["dependency-groups"][name] for name in ("build", "test")] + [toml["build-system"]["requires"]]; \
-	names = sum([*groups, *project["optional-dependencies"].values()], project["dependencies"])
+declared = $(listed); \
+	names = sum((lists[name] for name in ("build", "test", "required", "extras")), toml["build-system"]["requires"])
 
 build/minimum/has-all: pyproject.toml
 	$(PYTHON) -m venv --clear build/minimum
 	$(PYTHON) -c '$(declared); print(*(name.replace(">=", "==") for name in names), sep="\n")' > $@
-	build/minimum/bin/python -m pip install --quiet --requirement $@
+	build/minimum/bin/python $(install) --requirement $@
 
 test-minimum: export PATH := $(CURDIR)/build/minimum/bin:$(PATH)
 test-minimum: export PYTHONPATH :=
 test-minimum: build/minimum/has-all ## Run the Python tests with the oldest versions that pyproject.toml allows
-	build/minimum/bin/python -m pip install --quiet --no-build-isolation --no-deps . -C build-dir=build/minimum/core
+	build/minimum/bin/python $(install) --no-build-isolation --no-deps . -C build-dir=build/minimum/core
 	build/minimum/bin/python -m pytest -n $(JOBS) $(PYTEST_ARGS)
 
 # PyOcto pins an old NumPy, so it lives apart.
 build/pyocto/pyvenv.cfg:
 	$(PYTHON) -m venv build/pyocto
-	build/pyocto/bin/python -m pip install --quiet pyocto
+	build/pyocto/bin/python $(install) pyocto
 
 test-pyocto: build $(call needs,extras test) build/pyocto/pyvenv.cfg ## Have PyOcto associate our picks
 	KALPICK_PYOCTO=$(CURDIR)/build/pyocto/bin/python $(python) -m pytest tests/io/test_writers.py -k pyocto
@@ -123,13 +152,22 @@ soak: $(BUILD)/build.ninja ## Run the filters for a thousand million samples
 rivals: $(call needs,rivals) ## Install PhaseNet, which `make bench` then times too
 
 bench: build $(call needs,test bench) ## Time the core against its baselines
-	$(python) -m pytest benchmarks
+	$(python) -m pytest benchmarks $(PYTEST_ARGS)
+
+bench-floors: build $(call needs,test bench) ## The same, but fail if a ratio misses its target
+	$(python) -m pytest benchmarks --floors $(PYTEST_ARGS)
 
 papers: build ## Rerun the papers' experiments and draw their figures
 	$(python) -m benchmarks.papers
 
 accuracy: build ## Score every method on the labelled recordings in KALPICK_DATA
 	$(python) -m benchmarks.accuracy
+
+catalogue: build build/pyocto/pyvenv.cfg ## Locate the events of the networks in KALPICK_DATA, and race PyOcto
+	KALPICK_PYOCTO=$(CURDIR)/build/pyocto/bin/python $(python) -m benchmarks.catalogue
+
+docs: $(call needs,docs) ## Build the manual into build/site
+	mkdocs build --strict
 
 # Without the two settings, glibc hands each large tensor back to the system, which slows training.
 weights: build $(call needs,training) ## Retrain the default picker on KALPICK_DATA, and on any labelled FOLDERS
@@ -140,21 +178,18 @@ weights: build $(call needs,training) ## Retrain the default picker on KALPICK_D
 clean: ## Remove what was built
 	rm -rf build dist python/kalpick/_core*.so
 
-# The package is only linked into the environment, to give it the kalpick command; `make build` compiles the core.
 .venv/pyvenv.cfg:
 	$(PYTHON) -m venv .venv
-	$(python) -m pip install --quiet 'pip>=25.1'
-	$(python) -m pip install --quiet --no-deps --editable . -C wheel.cmake=false -C editable.mode=inplace
 
-project := import tomllib; project = tomllib.load(open("pyproject.toml", "rb"))["project"]
-listed_required := project["dependencies"]
-listed_extras := sum(project["optional-dependencies"].values(), [])
+# The package is only linked into the environment, to give it the kalpick command; `make build` compiles the core.
+.venv/has-command: | .venv/pyvenv.cfg
+	$(python) $(install) --no-deps --editable . -C wheel.cmake=false -C editable.mode=inplace
+	@touch $@
 
-.venv/has-required .venv/has-extras: .venv/has-%: pyproject.toml | .venv/pyvenv.cfg
-	$(python) -c '$(project); print(*$(listed_$*), sep="\n")' > $@
-	$(python) -m pip install --quiet --requirement $@
+listed := import tomllib; toml = tomllib.load(open("pyproject.toml", "rb")); project = toml["project"]; \
+	extras = sum(project["optional-dependencies"].values(), []); \
+	lists = toml["dependency-groups"] | {"required": project["dependencies"], "extras": extras}
 
 .venv/has-%: pyproject.toml | .venv/pyvenv.cfg
-	$(python) -m pip install --quiet 'pip>=25.1'
-	$(python) -m pip install --quiet --group $*
-	@touch $@
+	@$(python) -c '$(listed); print(*lists["$*"], sep="\n")' > $@
+	$(python) $(install) --requirement $@

@@ -1,4 +1,7 @@
-"""`make bench` prints one table of ratios. A benchmark adds its rows through the `table` fixture."""
+"""`make bench` prints one table of ratios. A benchmark adds its rows through the `table` fixture.
+
+With `--floors`, as in `make bench-floors`, a benchmark fails if one of its ratios misses its target.
+"""
 
 import time
 from dataclasses import dataclass
@@ -21,15 +24,19 @@ class Row:
     def ratio(self):
         return self.theirs / self.ours if self.at_most is None else self.ours / self.theirs
 
+    @property
+    def met(self):
+        if self.at_most is not None:
+            return self.ratio <= self.at_most
+        return self.at_least is None or self.ratio >= self.at_least
+
     def __str__(self):
         if self.at_most is not None:
-            target, met = f"<= {self.at_most:g}", self.ratio <= self.at_most
-        elif self.at_least is not None:
-            target, met = f">= {self.at_least:g}", self.ratio >= self.at_least
+            target = f"<= {self.at_most:g}"
         else:
-            target, met = "", True
+            target = "" if self.at_least is None else f">= {self.at_least:g}"
         figures = f"{self.ours:10.4g} {self.theirs:10.4g} {self.unit:<10} {self.ratio:8.2f}"
-        return f"{self.name:<62} {figures}  {target:<8} {'' if met else 'MISSED'}".rstrip()
+        return f"{self.name:<62} {figures}  {target:<8} {'' if self.met else 'MISSED'}".rstrip()
 
 
 ROWS = pytest.StashKey[list[Row]]()
@@ -68,6 +75,20 @@ class Table:
 @pytest.fixture
 def table(request, benchmark):
     return Table(request.config.stash.setdefault(ROWS, []), benchmark)
+
+
+def pytest_addoption(parser):
+    parser.addoption("--floors", action="store_true", help="Fail a benchmark whose ratio misses its target.")
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_call(item):
+    rows = item.config.stash.setdefault(ROWS, [])
+    earlier = len(rows)
+    result = yield
+    if item.config.getoption("floors") and (missed := [str(row) for row in rows[earlier:] if not row.met]):
+        pytest.fail("\n".join(missed), pytrace=False)
+    return result
 
 
 def pytest_configure(config):

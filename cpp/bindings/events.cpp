@@ -113,7 +113,7 @@ py::tuple stack(const Contiguous<float>& travel_times, const Contiguous<float>& 
     return py::make_tuple(sums, kernels::stack().best(sums.data(), nodes));
 }
 
-const Topic topic("events", [](py::module_& events) {
+const Topic events_topic("events", [](py::module_& events) {
     py::class_<Associator>(events, "Associator")
         .def(py::init(&make))
         .def("push",

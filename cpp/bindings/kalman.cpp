@@ -45,7 +45,7 @@ double estimate(const StateSpace& model, const Array& measurements, bool smooth,
     return smooth ? kalman_smooth(model, record, out) : kalman_filter(model, record, out);
 }
 
-const Topic topic("kalman", [](py::module_& kalman) {
+const Topic kalman_topic("kalman", [](py::module_& kalman) {
     using Values = std::vector<double>;
     py::class_<StateSpace>(kalman, "StateSpace")
         .def(py::init<Values, Values, Values, Values, double, Values, Values>(), py::arg("transition"),

@@ -102,7 +102,7 @@ void bind_pick(py::module_& module) {
         [](Pick& self, std::string_view name) { self.phase = name == "S" ? Phase::s : Phase::p; });
 }
 
-const Topic topic("picker", [](py::module_& module) {
+const Topic picker_topic("picker", [](py::module_& module) {
     py::register_exception<CheckpointError>(module, "CheckpointError");
     bind_pick(module);
     py::class_<Shared>(module, "Picker")

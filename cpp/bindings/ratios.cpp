@@ -40,7 +40,7 @@ py::object over_rows(const Ratio& model, const Contiguous<double>& x, size_t lag
     return finite ? py::object(result) : py::none();
 }
 
-const Topic topic("ratios", [](py::module_& ratios) {
+const Topic ratios_topic("ratios", [](py::module_& ratios) {
     ratios.def("sta_lta", [](const Contiguous<double>& x, size_t short_window, size_t long_window, bool recursive,
                              size_t threads) {
         return recursive ? over_rows(RecursiveStaLta(short_window, long_window), x, 0, threads)

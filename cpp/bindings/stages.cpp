@@ -183,7 +183,7 @@ std::array<double, 3> steps(const std::vector<double>& x) {
     return {found.sum, found.largest, found.flats};
 }
 
-const Topic topic("stages", [](py::module_& module) {
+const Topic stages_topic("stages", [](py::module_& module) {
     module.def("features", &features, py::arg("samples"), py::arg("halvings") = 0, py::arg("low") = NAN,
                py::arg("high") = NAN);
     module.def("onset_windows", &onset_windows);

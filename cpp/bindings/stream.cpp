@@ -63,7 +63,7 @@ private:
     std::vector<WholeRun> ended_;
 };
 
-const Topic topic("stream", [](py::module_& module) {
+const Topic stream_topic("stream", [](py::module_& module) {
     py::class_<WholeRun>(module, "Run")
         .def_readonly("scale", &WholeRun::scale)
         .def("samples", [](const py::object& self, size_t component) {

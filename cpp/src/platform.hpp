@@ -3,7 +3,9 @@
 
 #include <cstdint>
 
-#if defined(__GNUC__) && defined(__x86_64__)
+#if defined(KALPICK_NO_VECTORS)
+// The scalar kernels alone.
+#elif defined(__GNUC__) && defined(__x86_64__)
 #define KALPICK_X86_KERNELS
 #elif defined(__GNUC__) && defined(__aarch64__)
 #define KALPICK_NEON_KERNELS
