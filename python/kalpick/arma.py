@@ -1,5 +1,7 @@
 """ARMA models of a wavelet, and Kalman denoising with them (Xia et al.). In double precision."""
 
+from __future__ import annotations
+
 import math
 from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
@@ -7,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from kalpick import _arrays, _core, noise
+from kalpick import _arrays, _core, _spectrum, noise
 from kalpick._arrays import Floats
 from kalpick.kalman import StateSpace
 from kalpick.records import InputError, SettingError
@@ -88,6 +90,14 @@ def identify(
         How many coefficients `a` and `b` have after their first.
     inputs
         The known input; by default a unit impulse at the first sample, which must then be the onset.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from kalpick import arma, synthetic
+    >>> wavelet = synthetic.damped_sinusoid(np.arange(700) / 1000, frequency=10, damping=15.8)
+    >>> arma.identify(wavelet).a.round(4).tolist()
+    [1.0, -1.9648, 0.9689]
     """
     from scipy.signal import lfilter
 
@@ -98,7 +108,7 @@ def identify(
         raise SettingError(f"inputs has {u.size} samples, but x has {y.size}.")
     if np.ptp(y) == 0:
         raise InputError("x is constant, so no model can be fitted to it. Pass a trace that holds a wavelet.")
-    frequency = _spectral_peak(y)[0]
+    frequency = _spectral_peak(y).frequency
     a, size = _resonance(frequency, _FIRST_DAMPING * frequency), np.abs(y).max()
     for _ in range(_arrays.whole("rounds", rounds, 1, 1000)):
         output, drive = lfilter([1.0], a, [y / size, u])
@@ -115,6 +125,14 @@ def denoise(x: ArrayLike, *, threads: int = 1) -> Floats:
 
     Each trace is whitened by its Gauss-Markov noise, and gets its own resonance by maximum likelihood. A smoother then
     learns where the input gathers. The mean is kept.
+
+    Examples
+    --------
+    >>> from kalpick import arma, synthetic
+    >>> record = synthetic.xia(snr=5)
+    >>> before, after = record.samples - record.clean, arma.denoise(record.samples) - record.clean
+    >>> bool(after.std() < before.std() / 5)
+    True
     """
     samples = _arrays.finite_floats(x)
     _arrays.require_samples(samples.shape[-1], _FEWEST_SAMPLES, "ARMA denoising")
@@ -135,13 +153,8 @@ def _resonance(frequency: float, damping: float) -> Floats:
     return np.array([1.0, -2 * radius * math.cos(2 * math.pi * frequency), radius**2])
 
 
-def _spectral_peak(y: Floats) -> tuple[float, float, float]:
-    """Its frequency in cycles a sample, its power, and the power of white noise that the spectrum's median shows."""
-    power = np.abs(np.fft.rfft(y)[1:]) ** 2 / y.size
-    width = max(5, y.size // 400)
-    smoothed = np.convolve(power, np.ones(width) / width, "same")[: power.size]
-    peak = int(np.argmax(smoothed))
-    return (peak + 1) / y.size, float(smoothed[peak]), float(np.median(power)) / math.log(2)
+def _spectral_peak(y: Floats) -> _spectrum.Peak:
+    return _spectrum.peak(y, smoothing=max(5, y.size // 400))
 
 
 def _resonator(frequency: float, damping: float, drive: float, floor: float) -> _core.kalman.StateSpace:
@@ -154,7 +167,9 @@ def _most_likely_resonator(z: Floats) -> tuple[float, _core.kalman.StateSpace]:
 
     first = int(np.clip(np.argmax(np.abs(z)) - _FITTED_SAMPLES // 4, 0, max(z.size - _FITTED_SAMPLES, 0)))
     z = z[first : first + _FITTED_SAMPLES]
-    frequency, power, floor = _spectral_peak(z)
+    frequency, power, spectrum = _spectral_peak(z)
+    # The power of the white noise that the spectrum's median shows.
+    floor = float(np.median(spectrum)) / math.log(2)
     response = np.polyval(_resonance(frequency, _FIRST_DAMPING * frequency), np.exp(2j * np.pi * frequency))
     start = np.log([frequency, _FIRST_DAMPING * frequency, max(float(power * np.abs(response) ** 2), 1e-20)])
     least, most = np.log([0.1 / z.size, 1e-5, 1e-20]), np.log([0.5, 3.0, 1e3])

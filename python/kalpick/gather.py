@@ -5,12 +5,14 @@ first sample. A trace's shift is how much later its arrival comes than the earli
 seconds; by default the peak of the gather's mean power spectrum gives it.
 """
 
+from __future__ import annotations
+
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from kalpick import _arrays, ratios
+from kalpick import _arrays, _spectrum, ratios
 from kalpick._arrays import Floats
 from kalpick.records import InputError, SettingError
 
@@ -47,7 +49,16 @@ def dominant_period(x: ArrayLike, sampling_rate: float) -> float:
 
 
 def first_breaks(x: ArrayLike, sampling_rate: float, *, period: float | None = None, variant: str = "er3") -> Floats:
-    """One time a trace: the peak of "er", "er1", "er2" or "er3", or for "sta_lta" its steepest rise."""
+    """One time a trace: the peak of "er", "er1", "er2" or "er3", or for "sta_lta" its steepest rise.
+
+    Examples
+    --------
+    >>> from kalpick import gather, synthetic
+    >>> record = synthetic.han_wong_bancroft(80, snr=3.5)
+    >>> times = gather.first_breaks(record.samples, record.sampling_rate)
+    >>> bool(abs(times - record.p[:, 0]).max() < 1 / 80)  # Each is right to within a period.
+    True
+    """
     gather = _centred(x)
     return np.asarray(np.argmax(_response(gather, _period(gather, sampling_rate, period), variant), -1) / sampling_rate)
 
@@ -138,7 +149,16 @@ def stack(
 def separate(
     x: ArrayLike, sampling_rate: float, shifts: ArrayLike | None = None, *, neighbours: int | None = None
 ) -> Separation:
-    """Split each trace into its share of the stack, and the rest. Each component keeps its own size, sign and mean."""
+    """Split each trace into its share of the stack, and the rest. Each component keeps its own size, sign and mean.
+
+    Examples
+    --------
+    >>> from kalpick import gather, synthetic
+    >>> record = synthetic.han_wong_bancroft(80, snr=3.5)
+    >>> signal, noise, amplitudes = gather.separate(record.samples, record.sampling_rate)
+    >>> bool((signal - record.clean).std() < (record.samples - record.clean).std() / 2)
+    True
+    """
     samples = _arrays.finite_floats(x)
     gather = _centred(samples)
     model = stack(gather, sampling_rate, shifts, neighbours=neighbours)
@@ -169,15 +189,12 @@ def _samples(name: str, seconds: ArrayLike, sampling_rate: float, gather: Floats
 
 def _period(gather: Floats, sampling_rate: float, period: float | None) -> int:
     """In samples."""
-    from scipy.ndimage import uniform_filter1d
-
     n = gather.shape[-1]
     _arrays.positive("sampling_rate", sampling_rate)
     if period is not None:
         return min(n, _arrays.window_samples("period", period, sampling_rate))
-    power = uniform_filter1d(np.mean(np.abs(np.fft.rfft(gather)) ** 2, axis=(0, 1)), 3 + n // 256 | 1)
     # A period must fit in the record several times over.
-    return round(int(n) / (6 + int(np.argmax(power[6:]))))
+    return round(1 / _spectrum.peak(gather, 6 / n, smoothing=3 + n // 256 | 1).frequency)
 
 
 def _response(gather: Floats, period: int, variant: str) -> Floats:

@@ -1,5 +1,7 @@
 """A Kalman filter and smoother for any number of states, in double precision."""
 
+from __future__ import annotations
+
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -67,14 +69,32 @@ class Estimate(NamedTuple):
 def filter(
     x: ArrayLike, model: StateSpace, *, inputs: ArrayLike | None = None, covariances: bool = False, threads: int = 1
 ) -> Estimate:
-    """Estimate each state from the samples up to its own. `inputs` is the known u; a NaN sample is missing."""
+    """Estimate each state from the samples up to its own. `inputs` is the known u; a NaN sample is missing.
+
+    Examples
+    --------
+    The running mean of a constant, as a filter of one state:
+
+    >>> from kalpick import kalman
+    >>> constant = kalman.StateSpace(transition=[[1]], observation=[1], initial_covariance=[[1e6]])
+    >>> kalman.filter([2.0, 4.0, 6.0], constant).signal.round(3).tolist()
+    [2.0, 3.0, 4.0]
+    """
     return _estimate(x, model, False, inputs, covariances, threads)
 
 
 def smooth(
     x: ArrayLike, model: StateSpace, *, inputs: ArrayLike | None = None, covariances: bool = False, threads: int = 1
 ) -> Estimate:
-    """As `filter`, but from the whole trace."""
+    """As `filter`, but from the whole trace.
+
+    Examples
+    --------
+    >>> from kalpick import kalman
+    >>> constant = kalman.StateSpace(transition=[[1]], observation=[1], initial_covariance=[[1e6]])
+    >>> kalman.smooth([2.0, 4.0, 6.0], constant).signal.round(3).tolist()
+    [4.0, 4.0, 4.0]
+    """
     return _estimate(x, model, True, inputs, covariances, threads)
 
 

@@ -1,5 +1,7 @@
 """The microseismic event detection Kalman filter of Baziw and Weir-Jones (2002), in double precision."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -59,6 +61,14 @@ def run(
         Q, P0 and R, in the input's units squared. The paper has 0.3, 80 and a thousandth of the noise's variance.
     variance
         Also give the amplitude's error variance.
+
+    Examples
+    --------
+    >>> from kalpick import medkf, synthetic
+    >>> trace = synthetic.three_component(1000.0, p=0.8, s=1.1, frequency=50, snr=20).samples[0]
+    >>> amplitude = medkf.run(trace, 1000.0, frequency=50).amplitude
+    >>> round(int(amplitude.argmax()) / 1000, 1)
+    0.8
     """
     samples, rate = _arrays.finite_floats(x), _arrays.positive("sampling_rate", sampling_rate)
     is_pair = np.ndim(frequency) > 0

@@ -1,5 +1,7 @@
 """The first-order Gauss-Markov noise model of Baziw and Weir-Jones (2002). All in double precision."""
 
+from __future__ import annotations
+
 import math
 from typing import Any, NamedTuple
 
@@ -30,6 +32,14 @@ def fit(x: ArrayLike, sampling_rate: float, *, window: tuple[float, float] | Non
     """Fit the quietest third of each trace, or the `window` from one time to another, in seconds.
 
     A third that is constant is padding, and is passed over. A constant trace has a variance of 0.
+
+    Examples
+    --------
+    >>> from kalpick import noise, synthetic
+    >>> trace = synthetic.gauss_markov_noise(90_000, 1000.0, variance=4, time_constant=0.01)
+    >>> fitted = noise.fit(trace, 1000.0)
+    >>> round(fitted.variance), round(fitted.time_constant, 2)
+    (4, 0.01)
     """
     samples, rate = _arrays.finite_floats(x), _arrays.positive("sampling_rate", sampling_rate)
     if window is not None:

@@ -3,6 +3,8 @@
 Windows are in seconds. A ratio is 0 wherever a window would reach past either end, or its divisor is 0.
 """
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np
@@ -19,7 +21,16 @@ _VARIANTS = {"er": (0, 1), "er1": (1, 1), "er2": (3, 1), "er3": (3, 3)}
 
 
 def sta_lta(x: ArrayLike, sampling_rate: float, short: float = 0.5, long: float = 10.0, *, threads: int = 1) -> Floats:
-    """The mean square over the last `short` seconds, divided by that over the last `long`."""
+    """The mean square over the last `short` seconds, divided by that over the last `long`.
+
+    Examples
+    --------
+    >>> from kalpick import ratios, synthetic
+    >>> trace = synthetic.three_component(1000.0, p=0.8, s=1.1, frequency=50, snr=20).samples[0]
+    >>> ratio = ratios.sta_lta(trace, 1000.0, short=0.02, long=0.4)
+    >>> round(int((ratio > 5).argmax()) / 1000, 2)
+    0.8
+    """
     return _sta_lta(x, sampling_rate, short, long, False, threads)
 
 
@@ -54,6 +65,13 @@ def mer(
         "er1" is ``er |x|``, "er2" is ``er |x|^3`` and "er3" is ``(er |x|)^3``.
     floor
         The least mean square that the window before may have; the noise's variance keeps quiet spells from peaking.
+
+    Examples
+    --------
+    >>> from kalpick import ratios, synthetic
+    >>> trace = synthetic.three_component(1000.0, p=0.8, s=1.1, frequency=50, snr=20).samples[0]
+    >>> round(int(ratios.mer(trace, 1000.0, window=0.04).argmax()) / 1000, 2)
+    0.8
     """
     samples = _arrays.window_samples("window", window, sampling_rate)
     m, n = _VARIANTS[_arrays.choice("variant", variant, _VARIANTS)]

@@ -1,5 +1,7 @@
 """Wavelet shrinkage, as Qiao and Bancroft use it before their filter. In double precision."""
 
+from __future__ import annotations
+
 import math
 
 import numpy as np
@@ -28,6 +30,14 @@ def denoise(
     threshold
         In the input's units. By default ``sqrt(2 ln n)`` times the noise that the finest details show, which assumes
         that the noise is white.
+
+    Examples
+    --------
+    >>> from kalpick import synthetic, wavelet
+    >>> record = synthetic.xia(snr=5)
+    >>> before, after = record.samples - record.clean, wavelet.denoise(record.samples) - record.clean
+    >>> bool(after.std() < before.std() / 2)
+    True
     """
     import pywt
 

@@ -1,5 +1,7 @@
 """Plans a run, does what is not yet done, and merges the results."""
 
+from __future__ import annotations
+
 import os
 from collections import defaultdict
 from collections.abc import Callable
@@ -65,6 +67,18 @@ def run(
         Is told how many pieces are done, and of how many.
     **settings
         As for `kalpick.pick`.
+
+    Examples
+    --------
+    >>> import os, kalpick, obspy
+    >>> os.mkdir("recordings")
+    >>> obspy.read().write("recordings/example.mseed")
+    >>> kalpick.archive.run("recordings", "run", jobs=1).picked
+    1
+    >>> kalpick.archive.run("recordings", "run", jobs=1).picked  # Nothing is left to do.
+    0
+    >>> kalpick.read_picks("run")[0].station
+    'BW.RJOB.'
     """
     chosen = Settings.of(config, **settings)
     if chosen.gather or chosen.max_picks:

@@ -1,5 +1,7 @@
 """`detect`: waveforms or picks in, events out."""
 
+from __future__ import annotations
+
 import math
 import os
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -69,6 +71,17 @@ def detect(
         A folder in which to record each event's waveforms. The setting `cut_window` says how much.
     **settings
         As for `kalpick.pick`, and `search_margin`, `depth_range`, `max_residual` and `min_event_score`.
+
+    Examples
+    --------
+    >>> import kalpick
+    >>> record = kalpick.synthetic.network(stations=8, events=2)
+    >>> reading = {"sampling_rate": record.sampling_rate, "ids": list(record.stations)}
+    >>> events = kalpick.detect(record.samples, stations=record.stations, velocity=record.velocity, **reading)
+    >>> [round(event.depth / 1000) for event in events]  # Kilometres,
+    [5, 3]
+    >>> [round(depth / 1000) for depth in record.sources[:, 2]]  # and the truth.
+    [5, 3]
     """
     own = {"stations": stations, "velocity": velocity, "min_stations": min_stations}
     chosen = Settings.of(config, sampling_rate=sampling_rate, coincidence_window=coincidence_window, **own, **settings)

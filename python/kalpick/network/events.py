@@ -1,5 +1,7 @@
 """`Events`, the result of `detect`."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any, overload
 

@@ -1,5 +1,7 @@
 """`pick`: whole recordings in, picks out."""
 
+from __future__ import annotations
+
 import os
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -46,11 +48,11 @@ def pick(
     band
         The lowest and highest frequency of the signal, in Hz, if you know them.
     min_score
-        From 0 to 1; lower finds weaker events, and more that are false.
+        Picks with lower scores are left out. From 0 to 1; lower it to find weaker events, and more false picks.
     max_picks
-        Keep only each sensor's best so many P, with their S.
+        Keep only this many P picks of each sensor: those with the best scores, each with its S.
     gather
-        The sensors are neighbours that saw one event, and correct one another.
+        Treat the sensors as neighbours that saw the same event, so that they correct one another's picks.
     config
         A TOML file of settings, which keywords override.
     **settings
@@ -62,6 +64,13 @@ def pick(
     Picks
         Sensor by sensor, in order of time. What was skipped or repaired is in its `notices`. If some inputs fail, they
         are there too, with a warning; if all do, the first error is raised.
+
+    Examples
+    --------
+    >>> import kalpick
+    >>> record = kalpick.synthetic.three_component(1000.0, p=0.8, s=1.1, snr=20)
+    >>> [(pick.phase, round(pick.offset, 2)) for pick in kalpick.pick(record.samples, 1000.0)]
+    [('P', 0.8), ('S', 1.1)]
     """
     common = {"method": method, "band": band, "min_score": min_score, "max_picks": max_picks, "gather": gather}
     chosen = Settings.of(config, sampling_rate=sampling_rate, **common, **settings)

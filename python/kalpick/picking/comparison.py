@@ -1,5 +1,7 @@
 """Scores picks against an analyst's."""
 
+from __future__ import annotations
+
 import math
 import os
 from bisect import bisect_left, bisect_right
@@ -104,6 +106,16 @@ def compare(
         By default it comes from the delays between P and S.
     decimal, day_first
         As for `kalpick.pick`, for a table that could be read in two ways.
+
+    Examples
+    --------
+    >>> import kalpick
+    >>> record = kalpick.synthetic.three_component(1000.0, p=0.8, s=1.1, snr=20)
+    >>> from pathlib import Path
+    >>> picks = kalpick.pick(record.samples, 1000.0, ids="XX.A.", start_time="2024-03-01")
+    >>> _ = Path("analyst.csv").write_text("station,phase,time\\nA,P,2024-03-01T00:00:00.8\\n")
+    >>> kalpick.compare(picks, "analyst.csv", tolerance=0.01).phases["P"].recall
+    1.0
     """
     tolerances = tolerances_of(tolerance)
     window = None if event_window is None else _nanoseconds("event_window", event_window)

@@ -1,5 +1,7 @@
 """`Picker`: one sensor's stream in, picks out as they become final."""
 
+from __future__ import annotations
+
 import os
 from collections.abc import Sequence
 from typing import Any
@@ -36,6 +38,17 @@ class Picker:
         The sensor's name, as NET.STA.LOC, or each component's, as NET.STA.LOC.CHA.
     **settings
         `band`, `min_score`, `max_delay`, `phases`, and the method's own.
+
+    Examples
+    --------
+    >>> import kalpick
+    >>> record = kalpick.synthetic.three_component(1000.0, p=0.8, s=1.1, snr=20)
+    >>> picker, picks = kalpick.Picker(1000.0, components=3), []
+    >>> for first in range(0, 2000, 100):
+    ...     picks += picker.push(record.samples[:, first : first + 100])
+    >>> picks += picker.flush()
+    >>> sorted((pick.phase, round(pick.offset, 2)) for pick in picks)
+    [('P', 0.8), ('S', 1.1)]
     """
 
     def __init__(
@@ -110,7 +123,7 @@ class Picker:
         return self._engine.state(portable)
 
     @classmethod
-    def restore(cls, state: bytes) -> "Picker":
+    def restore(cls, state: bytes) -> Picker:
         """A picker that goes on from a checkpoint, made in Python, C++ or C."""
         if not isinstance(state, bytes | bytearray | memoryview):
             raise InputError(f"A checkpoint is bytes, not {type(state).__name__}. Pass what state() gave.")

@@ -1,5 +1,7 @@
 """`Picks`, the result of picking, and `read_picks`, which reads one back."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, overload
@@ -33,7 +35,7 @@ class Picks(Sequence[Pick]):
         What was skipped or repaired. Each has a `kind`, a `subject`, a `message` and its `occurrences`.
     """
 
-    _survey: "Survey | None" = None
+    _survey: Survey | None = None
 
     def __init__(self, picks: Iterable[Pick] = (), notices: Notices | None = None) -> None:
         self._picks = tuple(picks)
@@ -97,8 +99,8 @@ class Picks(Sequence[Pick]):
     @overload
     def __getitem__(self, index: int) -> Pick: ...
     @overload
-    def __getitem__(self, index: slice) -> "Picks": ...
-    def __getitem__(self, index: int | slice) -> "Pick | Picks":
+    def __getitem__(self, index: slice) -> Picks: ...
+    def __getitem__(self, index: int | slice) -> Pick | Picks:
         return Picks(self._picks[index], self.notices) if isinstance(index, slice) else self._picks[index]
 
     def __iter__(self) -> Iterator[Pick]:
@@ -110,10 +112,10 @@ class Picks(Sequence[Pick]):
     def __eq__(self, other: object) -> bool:
         return self._picks == tuple(other) if isinstance(other, Picks | list | tuple) else NotImplemented
 
-    def __add__(self, other: Iterable[Pick]) -> "Picks":
+    def __add__(self, other: Iterable[Pick]) -> Picks:
         return Picks((*self, *other), Notices((*self.notices, *getattr(other, "notices", ()))))
 
-    def __radd__(self, other: Iterable[Pick]) -> "Picks":
+    def __radd__(self, other: Iterable[Pick]) -> Picks:
         return Picks(other) + self
 
     def __repr__(self) -> str:
@@ -142,6 +144,14 @@ def read_picks(path: PathLike, *, start: Any = None, end: Any = None) -> Picks:
     -------
     Picks
         A run that is not finished gives the picks that it has, with a warning and a notice.
+
+    Examples
+    --------
+    >>> import kalpick
+    >>> record = kalpick.synthetic.three_component(1000.0, p=0.8, s=1.1, snr=20)
+    >>> kalpick.pick(record.samples, 1000.0).write("picks.csv")
+    >>> [pick.phase for pick in kalpick.read_picks("picks.csv")]
+    ['P', 'S']
     """
     first, last = (None if time is None else as_time(time) for time in (start, end))
     notices = Notices()

@@ -11,9 +11,9 @@ from typing import Any
 from kalpick import _arrays
 from kalpick.io.layout import Layout
 from kalpick.io.text.cells import Conventions
-from kalpick.io.times import as_nanoseconds
 from kalpick.picking.methods import METHODS, Method
 from kalpick.records import SettingError
+from kalpick.records.times import as_nanoseconds
 
 
 def _band(name: str, value: Any) -> tuple[float, float]:

@@ -1,5 +1,7 @@
 """Pictures of waveforms, picks and events. Each function gives a Matplotlib figure, and with `path` also saves it."""
 
+from __future__ import annotations
+
 import os
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
@@ -16,22 +18,37 @@ __all__ = ["bank", "catalogue", "record", "section"]
 _Path = str | os.PathLike[str] | None
 
 
-def record(data: Any, picks: Iterable[Pick] = (), *, path: _Path = None, **settings: Any) -> "Figure":
+def record(data: Any, picks: Iterable[Pick] = (), *, path: _Path = None, **settings: Any) -> Figure:
     """Each channel with its picks and their uncertainty, and close-ups of the best. Many sensors become a section.
 
     `data` and `settings` are as for `kalpick.pick`.
+
+    Examples
+    --------
+    >>> import kalpick
+    >>> record = kalpick.synthetic.three_component(1000.0, p=0.8, s=1.1, snr=20)
+    >>> picks = kalpick.pick(record.samples, 1000.0)
+    >>> figure = kalpick.plot.record(record.samples, picks, sampling_rate=1000.0, path="record.png")
     """
     from kalpick.plot.saving import draw_picks
 
     return draw_picks(_segments(data, settings), picks, path)
 
 
-def section(data: Any, picks: Iterable[Pick] | Event = (), *, path: _Path = None, **settings: Any) -> "Figure":
+def section(data: Any, picks: Iterable[Pick] | Event = (), *, path: _Path = None, **settings: Any) -> Figure:
     """The sensors one beneath the other, so that the move-out shows.
 
     Given an event, or its picks, it draws that event alone: filtered, and if located in order of distance, with the
     predicted times. With `stations` and `velocity` it predicts those that have no pick too. `band` sets the filter,
     and `cut_window` the span.
+
+    Examples
+    --------
+    >>> import kalpick
+    >>> record = kalpick.synthetic.network(stations=8, events=2)
+    >>> reading = {"sampling_rate": record.sampling_rate, "ids": list(record.stations)}
+    >>> events = kalpick.detect(record.samples, stations=record.stations, velocity=record.velocity, **reading)
+    >>> figure = kalpick.plot.section(record.samples, events[0], **reading)
     """
     from kalpick.network.locator import Geometry, Locator
     from kalpick.plot.events import draw_event, event_among
@@ -50,15 +67,31 @@ def section(data: Any, picks: Iterable[Pick] | Event = (), *, path: _Path = None
     return draw_event(event, recordings, chosen, locator, path)
 
 
-def catalogue(events: Iterable[Event], *, path: _Path = None) -> "Figure":
-    """A map, a depth section and a time line of located events. The result of `kalpick.detect` brings its stations."""
+def catalogue(events: Iterable[Event], *, path: _Path = None) -> Figure:
+    """A map, a depth section and a time line of located events. The result of `kalpick.detect` brings its stations.
+
+    Examples
+    --------
+    >>> import kalpick
+    >>> record = kalpick.synthetic.network(stations=8, events=2)
+    >>> reading = {"sampling_rate": record.sampling_rate, "ids": list(record.stations)}
+    >>> events = kalpick.detect(record.samples, stations=record.stations, velocity=record.velocity, **reading)
+    >>> figure = kalpick.plot.catalogue(events)
+    """
     from kalpick.plot.maps import draw_map
 
     return draw_map(list(events), getattr(events, "_locator", None), path)
 
 
-def bank(x: Any, sampling_rate: float, estimate: Any = None, *, path: _Path = None) -> "Figure":
-    """One trace, with the amplitude and frequency of `estimate`: by default, `kalpick.bank.run` with no settings."""
+def bank(x: Any, sampling_rate: float, estimate: Any = None, *, path: _Path = None) -> Figure:
+    """One trace, with the amplitude and frequency of `estimate`: by default, `kalpick.bank.run` with no settings.
+
+    Examples
+    --------
+    >>> import kalpick
+    >>> record = kalpick.synthetic.baziw_verbeek(onset=1.2)
+    >>> figure = kalpick.plot.bank(record.samples, record.sampling_rate)
+    """
     from kalpick.plot.estimates import draw_bank
 
     return draw_bank(x, sampling_rate, estimate, path)

@@ -1,5 +1,7 @@
 """A network with coordinates, and the sources that it records."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 
 import numpy as np
@@ -41,6 +43,13 @@ def network(
         from 0.6 to 4 times that.
     seed
         The same gives the same record.
+
+    Examples
+    --------
+    >>> from kalpick import synthetic
+    >>> record = synthetic.network(stations=6, events=2)
+    >>> record.samples.shape, record.p.shape, record.velocity
+    ((6, 3, 7000), (6, 2), (5000.0, 2900.0))
     """
     check_positive(aperture=aperture, snr=snr)
     if stations < 1 or events < 0:

@@ -1,5 +1,7 @@
 """White and Gauss-Markov noise."""
 
+from __future__ import annotations
+
 import math
 
 import numpy as np

@@ -1,5 +1,7 @@
 """The papers' experiments. Each gives one trace of shape (n,), or with `trials` that many draws as (trials, n)."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Mapping
 from typing import TypeVar
 

@@ -1,5 +1,7 @@
 """A synthetic record and its truth."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 
 import numpy as np

@@ -1,5 +1,7 @@
 """Records of point sources, as one sensor or an array would see them."""
 
+from __future__ import annotations
+
 import math
 
 import numpy as np

@@ -1,5 +1,7 @@
 """Source wavelets, each a function of the time since its onset."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 
 import numpy as np

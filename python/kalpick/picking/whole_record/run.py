@@ -7,12 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from kalpick import _spectrum
 from kalpick._arrays import NORMAL_MEDIAN, Floats
 from kalpick.records import Arrival
 
-_SPECTRUM_LENGTHS = (64, 512, 4096)
-# A frequency's energy counts only if it stands out from its own noise at least this share as well as the best does.
-_LEAST_CONTRAST = 0.2
 _NOISE_PERIODS = 100
 
 
@@ -34,28 +32,10 @@ class Run:
     def dominant_frequency(self, x: Floats, outside: float | None = None) -> float:
         """Of the burst that stands out most, in Hz. With `outside`, of the one that does at another pitch than that."""
         low, high = np.divide(self.band or (0, math.inf), self.sampling_rate)
-        found = []
-        for length in [length for length in _SPECTRUM_LENGTHS if 6 * length <= x.size] or [max(8, x.size // 8 * 2)]:
-            frames = np.lib.stride_tricks.sliding_window_view(x, length)[:: length // 2]
-            power = np.abs(np.fft.rfft((frames - frames.mean(axis=1, keepdims=True)) * np.hanning(length))) ** 2
-            usual = np.median(power[:: 1 + len(power) // 4096], axis=0)
-            usual = np.convolve(np.pad(usual, 2, "edge"), np.ones(5) / 5, "valid") + 1e-6 * usual.max() + 1e-30
-            cycles, peak, when = np.fft.rfftfreq(length), power.max(axis=0), power.argmax(axis=0)
-            wanted = (cycles * length >= 2) & (cycles >= low) & (cycles <= high)
-            if outside is not None:
-                wanted &= np.abs(np.log(np.maximum(cycles, 1e-9) * self.sampling_rate / outside)) > 0.7
-            contrast = wanted * peak / usual
-            if contrast.max() > 0:
-                best = np.argmax((peak - usual) * (contrast >= _LEAST_CONTRAST * contrast.max()))
-                found.append((contrast.max(), cycles[best], when[best] * length // 2, length))
-        if not found:
+        found = _spectrum.burst_frequency(x, low, high, None if outside is None else outside / self.sampling_rate)
+        if found is None:
             return math.sqrt(math.prod(self.band)) if self.band else self.sampling_rate / 10
-        _, cycles, first, length = max(found)
-        # The same stretch again, finely, within a bin either side.
-        grid = np.clip(cycles + np.linspace(-1, 1, 41) / length, max(low, 1 / length), min(high, 0.45))
-        part = x[first : first + length]
-        spectrum = np.exp(-2j * np.pi * np.outer(grid, np.arange(length))) @ ((part - part.mean()) * np.hanning(length))
-        return float(grid[np.argmax(np.abs(spectrum))]) * self.sampling_rate
+        return found * self.sampling_rate
 
     def filtered(self, x: Floats, frequency: float) -> Floats:
         """Within the band, or with none, rid of the offset and swell far below the frequency. The filter is causal."""
