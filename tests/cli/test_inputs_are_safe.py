@@ -93,4 +93,4 @@ def test_too_little_memory_is_not_called_damage():
 
 def test_an_absurd_window_gets_one_line(folder):
     (line,) = kalpick_command("detect", "net/A.mseed", "--coincidence-window", "1e300", status=2).stderr.splitlines()
-    assert "seconds" in line or "coincidence_window" in line
+    assert "coincidence_window (1e+300 s) must be at most 1e+08 s" in line

@@ -159,4 +159,4 @@ def test_files_with_no_channel_codes_are_drawn_apart(tmp_path):
     for n, path in enumerate(paths):
         np.save(path, base(1, 120, 40 + 20 * n, n))
     figure = kalpick.plot.record(paths, kalpick.pick(paths, 100.0), sampling_rate=100.0)
-    assert [axes.get_ylabel().split()[0] for axes in figure.axes[:2]] == ["ch0.npy", "ch1.npy"]
+    assert [axes.get_ylabel().split()[0] for axes in figure.axes[:2]] == ["ch0.0000..Z", "ch1.0000..Z"]

@@ -1,3 +1,5 @@
+"""The limits lie just below the figures of docs/papers.md."""
+
 import numpy as np
 import pytest
 from benchmarks.papers import experiments
@@ -6,8 +8,8 @@ from scipy.signal import lfilter
 import kalpick
 from kalpick import arma, bank, gather, kalman, medkf, noise, synthetic, wavelet
 
-PRINTED_GAINS = {"A": (6.2, 7.9), "B": (3.5, 4.6), "C": (1.8, 1.8), "D": (4.3, 2.3), "E": (5.8, 3.2)}
-QUADRATURE_GAINS = {"A": (4.4, 6.4), "B": (2.3, 3.2), "C": (1.2, 1.2), "D": (2.8, 1.6), "E": (3.9, 2.1)}
+PRINTED_GAINS = {"A": (6.1, 7.8), "B": (3.4, 4.5), "C": (1.8, 1.7), "D": (4.2, 2.2), "E": (5.7, 2.9)}
+QUADRATURE_GAINS = {"A": (4.4, 6.3), "B": (2.3, 3.2), "C": (1.2, 1.2), "D": (2.8, 1.6), "E": (3.9, 2.1)}
 
 
 @pytest.mark.parametrize("as_printed", [True, False])
@@ -15,8 +17,8 @@ QUADRATURE_GAINS = {"A": (4.4, 6.4), "B": (2.3, 3.2), "C": (1.2, 1.2), "D": (2.8
 def test_medkf_finds_p_and_s_in_each_noise(case, as_printed):
     found = experiments.weir_jones(case, as_printed=as_printed, delay=0.0 if as_printed else None)
     for phase, gain in zip("PS", (PRINTED_GAINS if as_printed else QUADRATURE_GAINS)[case], strict=True):
-        assert found[f"{phase} found"] >= 0.97
-        assert found[f"{phase} gain"] >= 0.8 * gain
+        assert found[f"{phase} found"] >= 0.99
+        assert found[f"{phase} gain"] >= 0.93 * gain
 
 
 def test_the_printed_filter_is_blind_a_quarter_period_later():
@@ -54,16 +56,16 @@ def test_noise_fits_recover_the_cases(case):
 @pytest.mark.parametrize("number", range(1, 6))
 def test_method_medkf_times_p_and_s_within_3_ms(number):
     found = experiments.qiao_bancroft(number)
-    assert found["P under 3 ms"] >= 0.90 and found["P median ms"] <= 1.2
-    assert found["S under 3 ms"] >= (0.8 if number == 3 else 0.85) and found["S median ms"] <= 2.5
+    assert found["P under 3 ms"] >= 0.98 and found["P median ms"] <= 0.9
+    assert found["S under 3 ms"] >= 0.91 and found["S median ms"] <= 2.0
 
 
 @pytest.mark.parametrize("denoise", [False, True])
 @pytest.mark.parametrize("number", range(1, 6))
 def test_method_medkf_as_printed_gives_tables_3_and_4(number, denoise):
     found = experiments.qiao_bancroft(number, as_printed=True, denoise=denoise)
-    assert found["P under 3 ms"] >= (0.3 if number == 3 else 0.85)
-    assert found["S under 3 ms"] >= 0.82 and found["S median ms"] <= 2.3
+    assert found["P under 3 ms"] >= 0.98 and found["P median ms"] <= 0.8
+    assert found["S under 3 ms"] >= 0.93 and found["S median ms"] <= 1.8
 
 
 def test_method_medkf_needs_no_settings():
@@ -74,30 +76,23 @@ def test_method_medkf_needs_no_settings():
 @pytest.mark.parametrize(
     ("frequency", "snr", "least"),
     [
-        (
-            80,
-            2.5,
-            {"er3": 0.95, "er2": 0.97, "sta_lta": 0.97, "re-picked": 0.95, "aligned by MER": 0.95, "by variance": 0.95},
-        ),
-        (
-            200,
-            2.5,
-            {"er3": 0.95, "er2": 0.97, "sta_lta": 0.75, "re-picked": 0.95, "aligned by MER": 0.95, "by variance": 0.95},
-        ),
-        (80, 1.5, {"er3": 0.89, "er2": 0.91, "re-picked": 0.90, "aligned by MER": 0.93, "by variance": 0.93}),
-        (200, 1.5, {"er3": 0.68, "er2": 0.62, "re-picked": 0.80, "aligned by MER": 0.55, "by variance": 0.55}),
+        (80, 2.5, (0.98, 0.99, 0.98, 0.99, 0.99, 0.99)),
+        (200, 2.5, (0.97, 0.98, 0.79, 0.98, 0.99, 0.99)),
+        (80, 1.5, (0.92, 0.95, 0.72, 0.97, 0.99, 0.99)),
+        (200, 1.5, (0.74, 0.67, 0.28, 0.91, 0.58, 0.67)),
     ],
 )
 def test_gathers_are_picked_aligned_and_separated(frequency, snr, least):
     found = experiments.han_wong_bancroft(frequency, snr)
-    assert {name: found[name] for name in least if found[name] < least[name]} == {}
+    names = "er3", "er2", "sta_lta", "re-picked", "aligned by MER", "by variance"
+    assert {name: found[name] for name, limit in zip(names, least, strict=True) if found[name] < limit} == {}
     assert found["er"] < found["er3"]
-    assert found["noise removed dB"] >= (7.5 if frequency == 80 else 6) and found["amplitude error"] <= 0.15
+    assert found["noise removed dB"] >= 10 and found["amplitude error"] <= 0.13
 
 
 @pytest.mark.parametrize("frequency", [80, 200])
 def test_mer_picks_two_arrivals(frequency):
-    assert experiments.two_arrivals(frequency, 2.5)["both right"] >= 0.9
+    assert experiments.two_arrivals(frequency, 2.5)["both right"] >= 0.98
 
 
 @pytest.mark.parametrize("method", ["mer", "sta_lta"])
@@ -129,15 +124,15 @@ def test_the_published_arma_model_is_recovered_and_filters_its_known_input():
     )
 
 
-@pytest.mark.parametrize(("snr", "frequency", "damping"), [(10, 1, 6), (5, 1.8, 12), (2, 4, 32)])
+@pytest.mark.parametrize(("snr", "frequency", "damping"), [(10, 0.6, 3.2), (5, 1.2, 6), (2, 3, 19)])
 def test_identification_in_noise(snr, frequency, damping):
     found = experiments.xia_identification(snr)
     assert found["frequency %"] <= frequency and found["damping %"] <= damping
-    assert snr == 2 or found["order 2"] >= 0.95
+    assert snr == 2 or found["order 2"] >= 0.99
 
 
 @pytest.mark.parametrize("snr", [10, 5, 2])
-@pytest.mark.parametrize(("name", "least"), [("published", 15.5), ("berlage", 12.5), ("two_arrivals", 8.5)])
+@pytest.mark.parametrize(("name", "least"), [("published", 17.2), ("berlage", 13.9), ("two_arrivals", 9.7)])
 def test_arma_denoising_gains(name, least, snr):
     assert experiments.xia_denoising(name, snr)["arma dB"] >= least
 
@@ -151,12 +146,12 @@ def test_arma_denoising_in_coloured_noise(correlation):
 
 
 @pytest.mark.parametrize(
-    ("example", "detected", "error", "peak"), [(1, 0.90, 10, 0.95), (2, 0.82, 13, 0.90), (3, 0.50, 15, 0.84)]
+    ("example", "detected", "error", "peak"), [(1, 0.93, 7.2, 0.98), (2, 0.84, 9.2, 0.96), (3, 0.55, 11.2, 0.89)]
 )
 def test_the_bank_on_the_papers_examples(example, detected, error, peak):
     found = experiments.baziw_verbeek(example)
-    assert found["detected"] >= detected and found["false a minute"] <= 12
-    assert found["frequency error Hz"] <= error and 10 <= found["delay ms"] <= (25 if example == 3 else 22)
+    assert found["detected"] >= detected and found["false a minute"] <= 7
+    assert found["frequency error Hz"] <= error and 14 <= found["delay ms"] <= 19
     assert found["early peak"] >= peak
 
 
