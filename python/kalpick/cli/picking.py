@@ -52,14 +52,17 @@ def _draw(recordings: Sequence[Recording], picks: Sequence[Pick], plot: Path, ga
     draw_picks((segment for one in recordings for segment in one.segments(Notices())), picks, plot, gather=gather)
 
 
-def _draw_survey(picks: Picks, plot: Path) -> bool:
-    """If there are first breaks with their geometry."""
-    from kalpick.plot.first_breaks import draw_first_breaks
+def _draw_gathers(recordings: Sequence[Recording], picks: Picks, plot: Path, settings: Settings, is_sgt: bool) -> None:
+    """Shots go against distance. Records with an S are no refraction survey, whatever their headers say."""
+    from kalpick.picking.first_breaks import Survey
+    from kalpick.picking.gathers.order import in_order
+    from kalpick.plot.refraction import draw_first_breaks
 
-    if picks._survey is None or not picks._survey.traces() or not (breaks := picks._survey.first_breaks(picks)):
-        return False
-    draw_first_breaks(breaks, picks._survey.recordings, plot)
-    return True
+    survey = Survey(recordings, settings)
+    if is_sgt or (all(pick.phase == "P" for pick in picks) and settings.phases != "S" and survey.positions()):
+        draw_first_breaks(survey.traces(picks), plot)
+    else:
+        _draw(in_order(recordings, settings), picks, plot, gather=True)
 
 
 def pick(inputs: list[str], output: str | None, format: str | None, plot: Path | None, settings: Settings) -> None:
@@ -73,12 +76,15 @@ def pick(inputs: list[str], output: str | None, format: str | None, plot: Path |
     if is_survey:
         from kalpick.picking.first_breaks import Survey
 
-        Survey(recordings, settings).check()
+        # Without positions this fails, before any picking.
+        Survey(recordings, settings).traces()
     with frames_bar(recordings) as advance:
         picks = pick_recordings(recordings, settings, failures, advance)
     picks._write(output, format)
-    if plot is not None and not ((is_survey or settings.gather) and _draw_survey(picks, plot)):
-        _draw(recordings, picks, plot, settings.gather)
+    if plot is not None and (is_survey or settings.gather):
+        _draw_gathers(recordings, picks, plot, settings, is_survey)
+    elif plot is not None:
+        _draw(recordings, picks, plot)
     console.conclude(picks.notices)
 
 

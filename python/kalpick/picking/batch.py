@@ -52,7 +52,7 @@ def pick(
     max_picks
         Keep only this many P picks of each sensor: those with the best scores, each with its S.
     gather
-        Treat the sensors as neighbours that saw the same event, so that they correct one another's picks.
+        Treat the sensors as neighbours in a well, a line or a fibre, which add evidence to one another's picks.
     config
         A TOML file of settings, which keywords override.
     **settings
@@ -97,7 +97,7 @@ def pick_recordings(
         found = pick_each(recordings, settings, failures, progress)
     kept = (one for own in found for one in _best(own, settings.max_picks) if one.phase in settings.phases)
     picks = Picks(kept, failures.notices)
-    if recordings and recordings[0].geometry.shot is not None:
+    if any(one.geometry.shot is not None for one in (*recordings[:1], *recordings[-1:])):
         from kalpick.picking.first_breaks import Survey
 
         picks._survey = Survey(recordings, settings)

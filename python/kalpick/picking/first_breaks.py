@@ -1,14 +1,28 @@
 """A refraction survey's first breaks, with where the shot and the geophone were."""
 
+import math
+from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 from kalpick.io.recordings import Recording
-from kalpick.io.stations import read_stations
-from kalpick.picking.gathers.order import in_metres, receiver_positions
+from kalpick.picking.gathers.order import in_metres, receiver_positions, stations_of
 from kalpick.picking.settings import Settings
-from kalpick.records import OutputError, Pick
+from kalpick.records import Notices, OutputError, Pick
 from kalpick.records.geometry import FirstBreak, Position
+
+# A geophone beside the shot may be picked this many samples before it.
+_EARLY_SAMPLES = 8
+
+
+class ShotTrace(NamedTuple):
+    recording: Recording
+    shot: tuple[float, ...]
+    """Metres east, north and up."""
+    receiver: tuple[float, ...]
+    zero: int
+    """The time of the shot, in nanoseconds since 1970."""
+    first_break: FirstBreak | None
 
 
 class Survey(NamedTuple):
@@ -17,34 +31,55 @@ class Survey(NamedTuple):
     recordings: Sequence[Recording]
     settings: Settings
 
-    def check(self) -> None:
-        if not self.traces():
-            raise OutputError(
-                "First breaks need the positions of the shot and of each geophone, and the input's headers lack them. "
-                "Use SEG-2, SEG-Y or Seismic Unix files that have them, or write CSV."
-            )
-
-    def first_breaks(self, picks: Iterable[Pick]) -> list[FirstBreak]:
-        """Each trace's earliest P since the shot."""
-        self.check()
-        own: dict[tuple[str, str], list[Pick]] = {}
-        for pick in picks:
-            if pick.phase == "P":
-                own.setdefault((pick.source, pick.station), []).append(pick)
-        traces, found = self.traces(), []
-        points = in_metres([position for _, shot, receiver in traces for position in (shot, receiver)]).tolist()
-        for (recording, _, _), shot, receiver in zip(traces, points[::2], points[1::2], strict=True):
-            geometry, spans = recording.geometry, recording.spans()
-            zero = spans[0].start if geometry.shot_time is None else geometry.shot_time
-            times = [(int(pick.time.astype("i8")), pick) for pick in own.get((geometry.source, recording.sensor.station), ())]
-            if later := [pair for pair in times if max(zero, spans[0].start) <= pair[0] < spans[-1].end]:
-                time, pick = min(later, key=lambda pair: pair[0])
-                found.append(FirstBreak(tuple(shot), tuple(receiver), (time - zero) / 1e9, pick))
+    def first_breaks(self, picks: Iterable[Pick], notices: Notices) -> list[FirstBreak]:
+        found = [trace.first_break for trace in self.traces(picks) if trace.first_break]
+        _note_doubtful_shots(found, notices)
         return found
 
-    def traces(self) -> list[tuple[Recording, Position, Position]]:
-        """Those whose shot and geophone are known."""
-        given = self.settings.stations
-        receivers = receiver_positions(self.recordings, None if given is None else read_stations(given, self.settings.decimal))
-        pairs = zip(self.recordings, receivers, strict=True)
+    def positions(self) -> list[tuple[Recording, Position, Position]]:
+        """Of the shot and the geophone, wherever both are known."""
+        recordings = [one for one in self.recordings if one.frames]
+        pairs = zip(recordings, receiver_positions(recordings, stations_of(self.settings, Notices())), strict=True)
         return [(one, shot, receiver) for one, receiver in pairs if (shot := one.geometry.shot) and receiver]
+
+    def traces(self, picks: Iterable[Pick] = ()) -> list[ShotTrace]:
+        """Each with its earliest P since the shot. Raises if no trace has its positions."""
+        if not (known := self.positions()):
+            name = self.recordings[0].geometry.source or "the input"
+            raise OutputError(
+                f"{name}: first breaks need the positions of the shot and of each geophone, and its headers lack them. "
+                "Use SEG-2, SEG-Y or Seismic Unix files that have them, or write CSV."
+            )
+        own: dict[tuple[str, str], list[tuple[int, Pick]]] = defaultdict(list)
+        for pick in picks:
+            if pick.phase == "P":
+                own[pick.source, pick.station].append((int(pick.time.astype("i8")), pick))
+        points = list(map(tuple, in_metres([position for _, *both in known for position in both]).tolist()))
+        traces = []
+        for (recording, _, _), shot, receiver in zip(known, points[::2], points[1::2], strict=True):
+            geometry, spans = recording.geometry, recording.spans()
+            zero = spans[0].start if geometry.shot_time is None else geometry.shot_time
+            interval, first_break = 1 / spans[0].sampling_rate, None
+            first = max(zero - round(_EARLY_SAMPLES * 1e9 * interval), spans[0].start)
+            if later := [
+                one for one in own[geometry.source, recording.sensor.station] if first <= one[0] < spans[-1].end
+            ]:
+                time, pick = min(later, key=lambda pair: pair[0])
+                # No wave takes no time, and pyGIMLi refuses to invert one that does.
+                first_break = FirstBreak(shot, receiver, max((time - zero) / 1e9, interval / 2), pick)
+            traces.append(ShotTrace(recording, shot, receiver, zero, first_break))
+        return traces
+
+
+def _note_doubtful_shots(breaks: Iterable[FirstBreak], notices: Notices) -> None:
+    """The first break comes first beside the shot. If it does not, the headers have the shot in the wrong place."""
+    shots: dict[tuple[str, tuple[float, ...]], list[FirstBreak]] = defaultdict(list)
+    for one in breaks:
+        shots[one.pick.source, one.shot].append(one)
+    for (source, shot), own in shots.items():
+        soonest = min(own, key=lambda one: one.time)
+        nearest = min(own, key=lambda one: (round(math.dist(shot, one.receiver), 3), one.time))
+        if nearest.time > 2 * soonest.time + 2 * nearest.pick.uncertainty:
+            said, seen = (", ".join(f"{value:g}" for value in point) for point in (shot, soonest.receiver))
+            message = f"its headers put a shot at ({said}) m, but that arrived first at ({seen}) m. Check the positions"
+            notices.add("doubtful geometry", source, message)

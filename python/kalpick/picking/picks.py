@@ -59,7 +59,7 @@ class Picks(Sequence[Pick]):
 
     def _write(self, path: PathLike | None, format: str | None) -> None:
         if self._survey is not None and output.check_output(path, format, shots=True) == "sgt":
-            output.write_first_breaks(self._survey.first_breaks(self), path)
+            output.write_first_breaks(self._survey.first_breaks(self, self.notices), path)
         else:
             output.write_picks(self, path, format)
 

@@ -13,7 +13,7 @@ from kalpick.records import Event, Notices, Pick, Segment
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-__all__ = ["bank", "catalogue", "record", "section"]
+__all__ = ["bank", "catalogue", "first_breaks", "record", "section"]
 
 _Path = str | os.PathLike[str] | None
 
@@ -51,6 +51,7 @@ def section(data: Any, picks: Iterable[Pick] | Event = (), *, path: _Path = None
     >>> figure = kalpick.plot.section(record.samples, events[0], **reading)
     """
     from kalpick.network.locator import Geometry, Locator
+    from kalpick.picking.gathers.order import in_order
     from kalpick.plot.events import draw_event, event_among
     from kalpick.plot.saving import draw_picks
 
@@ -58,13 +59,25 @@ def section(data: Any, picks: Iterable[Pick] | Event = (), *, path: _Path = None
     recordings = open_recordings(data, chosen.layout, Failures(Notices()))
     own = picks.picks if isinstance(picks, Event) else tuple(picks)
     if (event := picks if isinstance(picks, Event) else event_among(own, recordings)) is None:
-        return draw_picks(
-            (segment for one in recordings for segment in one.segments(Notices())), own, path, gather=True
-        )
+        segments = (segment for one in in_order(recordings, chosen) for segment in one.segments(Notices()))
+        return draw_picks(segments, own, path, gather=True)
     locator = None
     if chosen.stations is not None:
         locator = Locator(Geometry(chosen, Notices()), chosen, Notices(), (one.sensor.station for one in recordings))
     return draw_event(event, recordings, chosen, locator, path)
+
+
+def first_breaks(data: Any, picks: Iterable[Pick] = (), *, path: _Path = None, **settings: Any) -> Figure:
+    """Shot records against distance: the first shot's traces, and every shot's travel times.
+
+    `data` and `settings` are as for `kalpick.pick`. The headers must say where the shots were.
+    """
+    from kalpick.picking.first_breaks import Survey
+    from kalpick.plot.refraction import draw_first_breaks
+
+    chosen = Settings.of(**settings)
+    survey = Survey(open_recordings(data, chosen.layout, Failures(Notices())), chosen)
+    return draw_first_breaks(survey.traces(picks), path)
 
 
 def catalogue(events: Iterable[Event], *, path: _Path = None) -> Figure:

@@ -33,9 +33,8 @@ def sgt_lines(breaks: Sequence[FirstBreak]) -> Iterator[str]:
     numbers = {named[index]: number for number, index in enumerate(order, 1)}
     yield f"{len(rows)} # shot and geophone points\n#{'x y z' if along is None else 'x y'}\n"
     yield from (" ".join(f"{value + 0:.4f}" for value in row) + "\n" for row in rows[order])
-    # A geophone at its shot has no path to invert.
-    kept = [one for one in breaks if one.shot != one.receiver and one.time > 0]
-    has_errors = all(0 < one.pick.uncertainty < math.inf for one in kept)
-    yield f"{len(kept)} # measurements\n#s g t{' err' if has_errors else ''}\n"
-    for one in kept:
-        yield f"{numbers[one.shot]} {numbers[one.receiver]} {one.time:.9g}" + (f" {one.pick.uncertainty:.3g}\n" if has_errors else "\n")
+    has_errors = all(0 < one.pick.uncertainty < math.inf for one in breaks)
+    yield f"{len(breaks)} # measurements\n#s g t{' err' if has_errors else ''}\n"
+    for one in breaks:
+        error = f" {one.pick.uncertainty:.3g}" if has_errors else ""
+        yield f"{numbers[one.shot]} {numbers[one.receiver]} {one.time:.9g}{error}\n"

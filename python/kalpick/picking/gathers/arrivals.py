@@ -1,148 +1,197 @@
-"""From move-outs to arrivals: on which traces each shows, when, and whether it is a P or an S. Times are in samples."""
+"""From move-outs to arrivals: on which traces each shows, and when. Times are in samples."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from bisect import bisect_left, insort
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy.ndimage import percentile_filter
 
 from kalpick._arrays import Floats
-from kalpick.picking.gathers import matching
-from kalpick.picking.gathers.tracks import Candidates, Indices, smoothed, tracks
+from kalpick.picking.gathers.hidden_p import S_PERIODS, hidden_p
+from kalpick.picking.gathers.spectra import dominant_period
+from kalpick.picking.gathers.timing import OwnPicks, timed
+from kalpick.picking.gathers.traces import Traces
+from kalpick.picking.gathers.tracks import FEWEST_TRACES, PLAIN_SCORE, USUAL_SCORE, Candidates, Flags, Indices, tracks
 
-USUAL_SCORE = 0.4
-# A pick this sure stands by itself, wherever the neighbours put the arrival.
-_SURE_SCORE = 0.75
-# An arrival is sought on this many traces beyond the last that picked it.
-_EXTENSION = 8
-# It must show on this many traces, and this share of those that it spans.
-_FEWEST_TRACES, _LEAST_SHARE = 3, 0.3
-_LEAST_LIKENESS = 0.5
-# With this share of the picks calling it S, an arrival is one if it follows a P as an S would.
-_SOME_CALL_IT_S = 0.12
+# An arrival is sought on this many traces beyond its ends; and again from where it showed, so many times at most.
+_EXTENSION, _ROUNDS = 20, 4
+# The match that shows an arrival, in standard deviations of the noise, is held between these.
+_FAINTEST, _CLEAREST = 2.4, 4.5
+# A trace whose power rises this many times shows it if it has a weak pick there, or if it is this like the others.
+_CLEAR_RISE, _LEAST_LIKENESS = 5.0, 0.5
+# It must show on this share of the traces within so many either side.
+_LEAST_SHARE, _NEIGHBOURS = 0.3, 6
+# What a trace adds to the evidence by matching this well without having picked, and what it takes by the reverse.
+_CONFIRMING_STRENGTH, _CONFIRMED, _REFUTED = 3.3, 3.0, 2.0
+_LEAST_EVIDENCE = 12.0
+# The traces that suggested a hidden P are no independent evidence of it.
+_HIDDEN_EVIDENCE = -6.0
+# On this share of its traces it must be no arrival that is known already.
+_NEW_IF_HIDDEN = 0.8
+# In periods: two arrivals on one trace are at least this far apart.
+_APART = 1.5
+# A step in a move-out is judged by lines through so many traces.
+_LINE_TRACES = 4
 
 
-@dataclass
-class Arrival:
+class Arrival(NamedTuple):
+    """Each array has a row for each trace on which it shows."""
+
     traces: Indices
     time: Floats
     uncertainty: Floats
     score: Floats
     own: Indices
     """The trace's own pick of it among the candidates, or -1."""
+    direction: Floats
+    strength: Floats
     period: float
     s_share: float
-    phase: str = "P"
-    p: "Arrival | None" = None
+    """How far the traces' own picks call it an S."""
+    sure_share: float
+    """The share of its traces that picked it without help."""
+
+    def on(self, rows: Flags) -> "Arrival":
+        return Arrival._make(field[rows] if isinstance(field, np.ndarray) else field for field in self)
 
 
-def arrivals(samples: Floats, places: Floats, found: Candidates, periods: Floats, is_s: NDArray[np.bool_]) -> list[Arrival]:
-    """`samples` has the shape (traces, components, n). `periods` and `is_s` are those of the candidates."""
-    used, kept = np.zeros(len(found.time), bool), []
-    taken: list[list[float]] = [[] for _ in places]
-    for members in tracks(found, places, _typical(periods, found.score), used):
-        period = _typical(periods[members], found.score[members])
-        if (arrival := _measured(samples, places, found, members, period, is_s)) is None:
-            continue
-        is_new = [all(abs(time - other) > period for other in taken[trace]) for trace, time in zip(arrival.traces, arrival.time, strict=True)]
-        if sum(is_new) < _FEWEST_TRACES:
-            continue
-        for name in ("traces", "time", "uncertainty", "score", "own"):
-            setattr(arrival, name, getattr(arrival, name)[is_new])
-        for trace, time in zip(arrival.traces.tolist(), arrival.time.tolist(), strict=True):
-            taken[trace].append(time)
-        times = np.full(len(places), np.nan)
-        times[arrival.traces] = arrival.time
+class Finder:
+    """Finds one record's arrivals, and never the same one twice."""
+
+    def __init__(self, traces: Traces, places: Floats, found: Candidates) -> None:
+        self._traces, self._places, self._found = traces, places, found
+        self._used = np.zeros(len(found.time), bool)
+        self._taken: list[list[float]] = [[] for _ in places]
+
+    def from_picks(self) -> list[Arrival]:
+        found, kept = self._found, []
+        for members, evidence in tracks(found, self._places, self._traces.lengths, self._used):
+            rows, times = found.trace[members], found.time[members]
+            period = dominant_period(self._traces, rows, times, found.usual_period(members))
+            if arrival := self._confirmed(rows, times, period, evidence, rows):
+                kept.append(arrival)
+        return kept
+
+    def p_of(self, s: Arrival) -> Arrival | None:
+        if (times := hidden_p(self._traces, s.traces, s.time, s.period)) is None:
+            return None
+        period = dominant_period(self._traces, s.traces, times, s.period / S_PERIODS)
+        return self._confirmed(s.traces, times, period, _HIDDEN_EVIDENCE, s.traces[:0])
+
+    def _confirmed(
+        self, rows: Indices, times: Floats, period: float, evidence: float, pickers: Indices
+    ) -> Arrival | None:
+        """`evidence` is that of the picks on the traces `pickers`. The waveforms add to it, or take from it."""
+        for turn in range(_ROUNDS):
+            arrival = _measured(self._traces, self._places, self._found, rows, times, period)
+            if not (part := _longest_part(self._places[arrival.traces], arrival.time, period)).all():
+                # The rest is another arrival, and its picks are free to start a move-out of their own.
+                self._used[arrival.own[~part & (arrival.own >= 0)]] = False
+                kept = pickers[~np.isin(pickers, arrival.traces[~part])]
+                arrival, evidence, pickers = arrival.on(part), evidence * (len(kept) + 1) / (len(pickers) + 1), kept
+            is_picker = np.isin(arrival.traces, pickers)
+            total = evidence + _CONFIRMED * np.sum(~is_picker & (arrival.strength > _CONFIRMING_STRENGTH))
+            total -= _REFUTED * (len(pickers) - is_picker.sum())
+            if len(arrival.traces) < FEWEST_TRACES or total < _LEAST_EVIDENCE * min(turn, 1):
+                return None
+            moved = np.abs(arrival.traces[[0, -1]] - rows[[0, -1]]).max()
+            rows, times = arrival.traces, arrival.time
+            if (
+                total >= _LEAST_EVIDENCE
+                and moved < 3
+                and (turn or arrival.sure_share > 0.5 or is_picker.sum() > max(0.9 * len(pickers), 100))
+            ):
+                break
+        return self._if_new(arrival, _LEAST_SHARE if len(pickers) else _NEW_IF_HIDDEN)
+
+    def _if_new(self, arrival: Arrival, least_share: float) -> Arrival | None:
+        found, apart = self._found, _APART * arrival.period
+        pairs = [(self._taken[trace], time) for trace, time in zip(arrival.traces, arrival.time.tolist(), strict=True)]
+        is_new = np.array([bisect_left(own, time - apart) == bisect_left(own, time + apart) for own, time in pairs])
+        if is_new.sum() < max(FEWEST_TRACES, least_share * len(pairs)):
+            return None
+        for own, time in pairs:
+            insort(own, time)
         # Picks of its next swings are no other arrival.
-        used |= np.abs(found.time - times[found.trace] - period / 2) < 1.5 * period
-        kept.append(arrival)
-    return list(_named(sorted(kept, key=lambda one: float(np.median(one.time))), len(places)))
-
-
-def _typical(values: Floats, weights: Floats) -> float:
-    """The weighted median."""
-    order = np.argsort(values)
-    return float(values[order][np.searchsorted(np.cumsum(weights[order]), weights.sum() / 2)])
+        within = slice(*np.searchsorted(found.trace, [arrival.traces[0], arrival.traces[-1] + 1]))
+        late = found.time[within] - np.interp(found.trace[within], arrival.traces, arrival.time)
+        self._used[within] |= (-arrival.period < late) & (late < apart)
+        return arrival.on(is_new)
 
 
 def _measured(
-    samples: Floats, places: Floats, found: Candidates, members: Indices, period: float, is_s: NDArray[np.bool_]
-) -> Arrival | None:
-    first, end = max(found.trace[members[0]] - _EXTENSION, 0), min(found.trace[members[-1]] + _EXTENSION + 1, len(places))
-    reach, places = int(np.clip(len(places) // 16, 3, 20)), places[first:end]
-    own = np.full(end - first, -1)
-    own[found.trace[members] - first] = members
-    score, picked = np.where(own >= 0, found.score[own], 0), found.time[own]
-    expected = smoothed(places, picked, score, reach, period / 4)
-    for index in _sure_picks_near(found, first, expected, own, period):
-        place = found.trace[index] - first
-        own[place], score[place], picked[place] = index, found.score[index], found.time[index]
-    match = matching.match(samples[first:end], places, expected, np.sqrt(score), period, reach)
+    traces: Traces, places: Floats, found: Candidates, known: Indices, guesses: Floats, period: float
+) -> Arrival:
+    """The arrival that is at about these times on the `known` traces."""
+    rows = np.arange(max(known[0] - _EXTENSION, 0), min(known[-1] + _EXTENSION + 1, len(places)))
+    own, spreads = np.full(len(rows), -1), np.full(len(rows), np.inf)
+    own[known - rows[0]], spreads[known - rows[0]] = found.nearest(known, guesses, period / 2), period / 4
+    scores = np.where(own >= 0, found.score[own], 0)
+    picked = np.where(own >= 0, found.time[own], np.interp(places[rows], places[known], guesses))
+    spreads = np.where(own >= 0, found.spread(own, period), spreads)
+    times, waves = timed(traces, rows, places[rows], OwnPicks(picked, scores, spreads), period)
 
-    least = matching.LEAST_STRENGTH[samples.shape[1]]
-    is_alike = (match.strength > least) & (match.likeness > _LEAST_LIKENESS)
-    shows = is_alike | (score >= USUAL_SCORE)
-    spanned = found.trace[members[-1]] - found.trace[members[0]] + 1
-    if shows.sum() < max(_FEWEST_TRACES, _LEAST_SHARE * spanned):
-        return None
-    # The waveforms fix the times against one another, and the picks together fix the onset within the waveform.
-    lead = _running_median(picked - match.time, np.where(is_alike & (own >= 0), score, 0), 2 * reach)
-    matched, spread = match.time + lead, period / 12 + period / np.maximum(match.strength, 1) / 2
-    uncertainty = np.fmin(found.uncertainty[own], period / 2)
-    agrees = (own >= 0) & (np.abs(picked - matched) < period / 4)
-    share = np.where(is_alike, np.where(agrees, spread**2 / (spread**2 + 2 * uncertainty**2), 0), 1)
-    time = share * picked + (1 - share) * matched
-    shows &= (time > 0) & (time < samples.shape[-1] - 1)
-    by_match = np.where(is_alike, 0.95 - 0.45 * least / np.maximum(match.strength, least), 0)
-    own = np.where(agrees | ~is_alike, own, -1)
-    s_share = float(np.average(is_s[members], weights=found.score[members]))
-    uncertainty = np.where(share > 0, np.fmin(uncertainty, np.where(is_alike, spread, np.inf)), spread)
-    return Arrival(first + np.flatnonzero(shows), time[shows], uncertainty[shows], np.maximum(score, by_match)[shows], own[shows], period, s_share)
+    match = waves.match(times)
+    least = _least_strength(match.strength)
+    # Where a trace holds nothing at the neighbours' time, its own sure pick is no later swing of that.
+    times = np.where((scores > PLAIN_SCORE) & (match.strength < least) & (match.rise < _CLEAR_RISE / 2), picked, times)
+    own = np.where(np.abs(picked - times) < np.maximum(period / 3, 1.5 * spreads), own, -1)
+    own = np.where(own >= 0, own, found.nearest(rows, times, period / 3))
+    scores = np.where(own >= 0, found.score[own], 0)
+    is_sure, is_clear = scores >= USUAL_SCORE, match.rise > _CLEAR_RISE
+    is_alike = (match.strength > least) & (~is_clear | (match.likeness > _LEAST_LIKENESS))
+    shows = is_sure | is_alike | (is_clear & (own >= 0))
+    shows &= (times > traces.firsts[rows]) & (times < traces.firsts[rows] + traces.lengths[rows] - 1)
+    shows &= is_sure | (_share_nearby(shows) >= _LEAST_SHARE)
 
-
-def _sure_picks_near(found: Candidates, first: int, expected: Floats, own: Indices, period: float) -> Indices:
-    """On traces that have none yet: where a move-out bends sharply, as beside a shot, the filter passes them by."""
-    within = np.arange(*np.searchsorted(found.trace, [first, first + len(own)]))
-    place = found.trace[within] - first
-    is_near = np.abs(found.time[within] - expected[place]) < period
-    return within[is_near & (found.score[within] >= _SURE_SCORE) & (own[place] < 0)]
-
-
-def _running_median(values: Floats, weights: Floats, reach: int) -> Floats:
-    """At each place, the weighted median of the nearest values that have weight; 0 if none has."""
-    if not (known := np.flatnonzero(weights > 0)).size:
-        return np.zeros(len(values))
-    width = min(2 * reach + 1, known.size)
-    near = known[np.clip(np.searchsorted(known, np.arange(len(values))) - reach, 0, known.size - width)[:, None] + np.arange(width)]
-    near = np.take_along_axis(near, np.argsort(values[near], axis=1), axis=1)
-    totals = np.cumsum(weights[near], axis=1)
-    return values[near[np.arange(len(near)), np.argmax(totals >= totals[:, -1:] / 2, axis=1)]]
+    strength = np.maximum(match.strength, _FAINTEST)
+    uncertainty = np.hypot(period / strength / 3, np.median(spreads[known - rows[0]]) / 2)
+    alone = np.hypot(found.uncertainty[own], found.time[own] - times)
+    return Arrival(
+        rows,
+        times,
+        np.where(is_sure, np.fmin(uncertainty, alone), uncertainty),
+        np.maximum(scores, 0.95 - 0.5 * _FAINTEST / strength),
+        own,
+        waves.direction,
+        match.strength,
+        period,
+        float(scores @ found.is_s[own] / (scores.sum() + 1e-9)),
+        float(is_sure[shows].sum() / max(shows.sum(), 1)),
+    ).on(shows)
 
 
-def _named(in_order: list[Arrival], traces: int) -> Iterator[Arrival]:
-    """An S comes after its P, and moves out the same way and more slowly. One that cannot is left out."""
-    open_p: list[Arrival] = []
-    for arrival in in_order:
-        earlier = [(p, verdict) for p in open_p[::-1] if (verdict := _could_follow(arrival, p, traces)) is not None]
-        p = next((p for p, verdict in earlier if verdict), None)
-        if arrival.s_share > (0.5 if p is None else _SOME_CALL_IT_S):
-            if p is None and earlier:
-                continue
-            arrival.phase, arrival.p = "S", p
-            open_p = [one for one in open_p if one is not p]
-        else:
-            open_p = [*open_p[-3:], arrival]
-        yield arrival
+def _longest_part(places: Floats, times: Floats, period: float) -> Flags:
+    """A move-out may bend, but where it steps it has crossed to another arrival: the lines either side do not meet."""
+    if len(times) < 2 * _LINE_TRACES:
+        return np.ones(len(times), bool)
+    x, t = (sliding_window_view(one, _LINE_TRACES) for one in (places, times))
+    mean_x, mean_t = x.mean(axis=1), t.mean(axis=1)
+    x, t = x - mean_x[:, None], t - mean_t[:, None]
+    slopes = np.sum(x * t, axis=1) / np.sum(x * x, axis=1)
+    scatter = np.std(t - slopes[:, None] * x, axis=1) / np.std(x, axis=1)
+    cuts = np.arange(_LINE_TRACES, len(times) - _LINE_TRACES + 1)
+    ends = np.array([places[cuts - 1] - 1, places[cuts] + 1])
+    (before, doubt), (after, more) = (
+        (mean_t[line] + slopes[line] * (ends - mean_x[line]), scatter[line] * np.abs(ends - mean_x[line]).max(axis=0))
+        for line in (cuts - _LINE_TRACES, cuts)
+    )
+    steps = (after - before) / (period + doubt + more)
+    parts = np.searchsorted(
+        cuts[np.all(steps > 1, axis=0) | np.all(steps < -1, axis=0)], np.arange(len(times)), "right"
+    )
+    return np.asarray(parts == np.bincount(parts).argmax())
 
 
-def _could_follow(s: Arrival, p: Arrival, traces: int) -> bool | None:
-    """None if they share too few traces to tell."""
-    p_times = np.full(traces, np.nan)
-    p_times[p.traces] = p.time
-    shared = ~np.isnan(p_times[s.traces])
-    if shared.sum() < _FEWEST_TRACES:
-        return None
-    first, second = p_times[s.traces][shared], s.time[shared]
-    if np.mean(second > first) < 0.9:
-        return None
-    return bool(np.std(first) < p.period / 8 or np.polyfit(first - first.mean(), second, 1)[0] > 1.1)
+def _least_strength(strength: Floats) -> Floats:
+    """About halfway to the neighbours' strength, where a trace with the arrival and one without are equally likely."""
+    # Up to half of them may be dead.
+    usual = percentile_filter(strength, 70, min(2 * _NEIGHBOURS + 1, len(strength)), mode="mirror")
+    return np.where(usual > 1.2 * _FAINTEST, (usual / 2).clip(_FAINTEST, _CLEAREST), _CLEAREST)
+
+
+def _share_nearby(values: Flags) -> Floats:
+    sums, own = np.concatenate([[0], np.cumsum(values)]), np.arange(len(values))
+    first, end = np.maximum(own - _NEIGHBOURS, 0), np.minimum(own + _NEIGHBOURS + 1, len(values))
+    return np.asarray((sums[end] - sums[first]) / (end - first))

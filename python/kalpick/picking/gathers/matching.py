@@ -1,97 +1,169 @@
-"""Measures an arrival on each trace, by correlation with the stack of its neighbours (Han, Wong and Bancroft)."""
+"""Compares an arrival's waveform on neighbouring traces, as Han, Wong and Bancroft align and stack a gather."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from kalpick._arrays import Floats
-from kalpick.picking.gathers.tracks import smoothed
+from kalpick.picking.gathers import fitting
+from kalpick.picking.gathers.spectra import band_passed, known_mean, known_median, unit
+from kalpick.picking.gathers.traces import Traces
+from kalpick.picking.gathers.tracks import Indices
 
-# In periods from the expected onset: the noise and the last of it, the waveform that is compared, and the window's end.
-_NOISE, _RECENT, _NOISE_END, _FIRST, _LAST, _END = -16.0, -3.5, -0.7, -0.3, 1.7, 4.0
-# How many periods a trace may be moved. With three components the sign is free, so half a cycle must stay out of reach.
-_REACH = {1: 0.4, 3: 0.22}
-# The match that shows an arrival, in standard deviations of the trace's own noise.
-LEAST_STRENGTH = {1: 4.0, 3: 4.8}
-_NEIGHBOURS = 5
-_PASSES = 3
+# In periods from the expected onset: where the window begins, where its noise ends, and where it ends itself.
+_START, _NOISE_END, _END = -24.6, -0.6, 4.0
+_NOISE_BLOCKS = 12
+# In periods: what is compared to tell whether an arrival is there, and on which swing it begins.
+_MATCHED, _WHOLE = (-0.1, 2.0), (-1.0, 1.5)
+# In periods: what is compared to time it. That ends late if its power is 10 times the noise's, and early at 100 times.
+_TIMED_FIRST, _TIMED_LASTS, _TIMED_RISES = -0.5, (1.7, 0.5), (10.0, 100.0)
+# In periods: how far a trace may slide against another, how far it usually does, and how far from where it was cut.
+_MOST_LAG, _USUAL_LAG, _MOST_SHIFT = 0.55, 0.15, 1.5
+# In periods: the error of a delay between like waveforms, and what noise or unlikeness as large as they are adds.
+_LEAST_ERROR, _NOISE_ERROR = 0.025, 0.15
+# A trace is timed against those so many further on, and matched with the stack of so many either side.
+_STEPS, _NEIGHBOURS = (1, 2, 3), 8
+# About so many samples of a timed window are independent.
+_FREEDOM = 8
+# The log odds against one component's being reversed from its neighbour. Three may be turned any way.
+_REVERSAL = 3.0
+# The pass band in multiples of the arrival's frequency, and the periods by which its filter delays an onset.
+_BAND, _FILTER_DELAY = (0.3, 5.0), 0.03
+_SAMPLES_A_PERIOD = 16
+# No frequency's noise is taken to be below this share of the mean.
+_LEAST_COLOUR = 0.1
 
 
 class Match(NamedTuple):
-    time: Floats
-    """The same point of the waveform on each trace, near its onset."""
     strength: Floats
+    """How much of its neighbours' stack a trace holds, in standard deviations of its own noise."""
     likeness: Floats
-    """The correlation coefficient."""
+    """The correlation coefficient with that stack."""
+    rise: Floats
+    """The power of the arrival over that before it."""
 
 
-def windows(samples: Floats, firsts: np.ndarray, length: int) -> Floats:
-    """From (traces, components, n), so many samples of each trace from its own first; NaN beyond its ends."""
-    places = firsts[:, None] + np.arange(length)
-    taken = np.take_along_axis(samples, places.clip(0, samples.shape[-1] - 1)[:, None], axis=-1).astype(np.float64)
-    return np.where(((places >= 0) & (places < samples.shape[-1]))[:, None], taken, np.nan)
+class Waves:
+    """Each trace round an arrival: filtered, in units of its own noise, and projected on the arrival's motion."""
+
+    def __init__(self, traces: Traces, rows: Indices, expected: Floats, period: float) -> None:
+        self._stride = max(1, int(period / _SAMPLES_A_PERIOD))
+        self._period = period / self._stride
+        length = self._at(_END) + 4
+        raw, self._starts = traces.windows(rows, expected + _START * period, length, self._stride)
+        x = band_passed(raw, self._period, _BAND)
+        # A record with no noise at all still needs a unit. One with no data before the arrival gets none.
+        least = 1e-8 * np.fmax.reduce(x**2, axis=(1, 2))[:, None]
+        noise, scant = _noise_power(x[..., : self._at(_NOISE_END)]), known_mean(x[..., : self._at(_MATCHED[0])] ** 2, 4)
+        noise = np.sqrt(np.nan_to_num(np.maximum(np.where(np.isnan(noise), scant, noise), least)))
+        self._x = np.nan_to_num(x / np.where(noise > 0, noise, np.inf)[..., None], copy=False)
+        first = self._x[..., self._at(_MATCHED[0]) : self._at(_MATCHED[1])]
+        motion = np.linalg.eigh(first @ first.swapaxes(1, 2))[1][..., -1] if x.shape[1] > 1 else np.ones((len(x), 1))
+        self._along = np.einsum("nc,ncl->nl", motion, self._x)
+        # A strong arrival is timed by its first swing alone. A weak one needs all its energy.
+        rise = np.median(np.sum(np.mean(first**2, axis=-1), axis=-1)) - x.shape[1]
+        self._timed = _TIMED_FIRST, float(np.interp(np.log(max(rise, 1)), np.log(_TIMED_RISES), _TIMED_LASTS))
+        self.direction = unit(motion * noise)
+        """Of each trace's motion, up to its sign."""
+
+    def _at(self, periods: float) -> int:
+        return round((periods - _START) * self._period)
+
+    def _cut(self, x: Floats, times: Floats, span: tuple[float, float], margin: int = 0) -> tuple[Floats, Floats]:
+        """A span of each trace at about its time; and the exact times."""
+        onset, most = self._at(0), int(_MOST_SHIFT * self._period)
+        shifts = np.rint((times - self._starts) / self._stride - onset).clip(-most, most).astype(np.intp)
+        views = sliding_window_view(x, self._at(span[1]) - self._at(span[0]) + 2 * margin, axis=-1)
+        taken = views[np.arange(len(x)), ..., self._at(span[0]) - margin + shifts, :]
+        return taken, self._starts + (onset + shifts) * self._stride
+
+    def delays(self, times: Floats) -> Iterator[fitting.Equations]:
+        """How much later the arrival is on each of the next few traces, by correlation near these times."""
+        reach, period = max(round(_MOST_LAG * self._period), 2), self._period * self._stride
+        stretches, cut_at = self._cut(self._along, times, self._timed, reach)
+        slid = sliding_window_view(stretches, stretches.shape[1] - 2 * reach, axis=1)
+        energies = np.einsum("nlw,nlw->nl", slid, slid) + 1e-30
+        # The strongest direction of three components has more than its share of their noise.
+        signal = np.maximum(energies[:, reach] / slid.shape[2] - np.sqrt(self._x.shape[1]), 1e-3)
+        lags = self._stride * np.arange(-reach, reach + 1)
+        for step in (step for step in _STEPS if step < len(times)):
+            rows = np.arange(len(times) - step)
+            alike = np.einsum("nlw,nw->nl", slid[step:], slid[:-step, reach])
+            alike /= np.sqrt(energies[step:] * energies[:-step, reach, None])
+            expected = (times - cut_at)[step:] - (times - cut_at)[:-step]
+            fits = -_FREEDOM / 2 * np.log(1.05 - alike**2) - ((lags - expected[:, None]) / period / _USUAL_LAG) ** 2 / 2
+            fits -= _REVERSAL * (alike < 0) * (self._x.shape[1] == 1)
+            size = np.abs(alike)
+            is_peak = (size[:, 1:-1] >= size[:, :-2]) & (size[:, 1:-1] > size[:, 2:])
+            best = 1 + np.where(is_peak, fits[:, 1:-1], -np.inf).argmax(axis=1)
+            before, peak, after = (size[rows, best + away] for away in (-1, 0, 1))
+            between = ((after - before) / np.maximum(2 * peak - before - after, 1e-9) / 2).clip(-0.5, 0.5)
+            # A waveform changes along the array, so even a perfect match is not exact.
+            unlike = 1 / (peak**2 + 1e-9) - 1 + 1 / signal[step:] + 1 / signal[:-step]
+            variance = _LEAST_ERROR**2 + (_NOISE_ERROR / (self._timed[1] - self._timed[0])) ** 2 * unlike
+            spreads = np.where(is_peak.any(axis=1), period * np.sqrt(variance), np.inf)
+            yield fitting.apart(step, cut_at[step:] - cut_at[:-step] + lags[best] + self._stride * between, spreads)
+
+    def likeness(self, times: Floats) -> Floats:
+        """Each trace's correlation with its neighbours' stack, from so early that no later swing fits."""
+        along = unit(self._cut(self._along, times, _WHOLE)[0])
+        return np.asarray(np.abs(np.sum(along * _stack_of_neighbours(along), axis=1)))
+
+    def power(self, firsts: Floats, ends: Floats) -> Floats:
+        """Each trace's mean between two times, over that of its noise."""
+        times = self._starts[:, None] + self._stride * np.arange(self._along.shape[1])
+        is_within = (times >= firsts[:, None]) & (times < ends[:, None])
+        return np.asarray(np.sum(self._along**2 * is_within, axis=1) / np.maximum(is_within.sum(axis=1), 1))
+
+    def stacks(self, times: Floats, groups: list[Indices]) -> Iterator[tuple[Floats, Floats]]:
+        """Each group's stack, and how long after their times each of its samples comes."""
+        span = _START + _MOST_SHIFT, _END - _MOST_SHIFT
+        (along, cut_at), first = self._cut(self._along, times, span), self._cut(self._along, times, _MATCHED)[0]
+        late = self._stride * (np.arange(along.shape[1]) + self._at(span[0]) - self._at(0) + 0.5) - 0.5
+        sizes = np.sqrt(np.mean(first**2, axis=1) + 4)
+        for group in groups:
+            weights = np.linalg.svd(first[group] / sizes[group, None], full_matrices=False)[0][:, 0] / sizes[group]
+            yield (
+                weights @ along[group],
+                late + np.mean((cut_at - times)[group]) - _FILTER_DELAY * self._period * self._stride,
+            )
+
+    def match(self, times: Floats) -> Match:
+        along, x = (self._cut(one, times, _MATCHED)[0] for one in (self._along, self._x))
+        rise, width = np.mean(along**2, axis=1), along.shape[1]
+        # No one trace may rule the stack, however loud.
+        stack = _stack_of_neighbours(unit(along) * (rise / (rise + 4))[:, None])
+        # The matched filter of coloured noise weighs each frequency by one over the noise's power there.
+        noise = self._x[..., : self._at(_NOISE_END)]
+        blocks = noise[..., noise.shape[-1] % width :].reshape(*x.shape[:2], -1, width)
+        colour = np.sum(np.abs(np.fft.rfft(unit(blocks))) ** 2, axis=2) + _LEAST_COLOUR
+        colour = colour / np.maximum(blocks.any(axis=-1).sum(axis=-1, keepdims=True), 1)
+        colour = 0.75 * colour + 0.25 * colour.mean(axis=(0, 1)) + _LEAST_COLOUR
+        filters = np.fft.irfft(np.fft.rfft(stack)[:, None] / colour, width)
+        held = np.sum(filters * x, axis=-1) ** 2 / (np.sum(filters * stack[:, None], axis=-1) + 1e-300)
+        # Noise has more ways to match three components.
+        strength = np.sqrt(np.maximum(held.sum(axis=1) - 1.8 * (x.shape[1] - 1), 0))
+        return Match(strength, np.abs(np.sum(unit(along) * stack, axis=1)), rise)
 
 
-def _filtered(raw: Floats, period: float) -> Floats:
-    """Causally, round the period. What is missing stays so."""
-    from scipy.signal import butter, lfilter, sosfilt
-
-    steps = np.nan_to_num(np.diff(raw, axis=-1, prepend=np.nan))
-    passed = lfilter([1], [1, -np.exp(-2 * np.pi / (5 * period))], steps)
-    sections = butter(2, min(5 / period, 0.95), output="sos")
-    passed = sosfilt(np.vstack([sections, butter(1, min(0.4 / period, 0.5), "highpass", output="sos")]), passed)
-    return np.where(np.isnan(raw), np.nan, passed)
+def _noise_power(x: Floats) -> Floats:
+    """The median over blocks, which an earlier arrival does not raise; or more, if the last block is in a coda."""
+    width = x.shape[-1] // _NOISE_BLOCKS
+    blocks = x[..., -width * _NOISE_BLOCKS :].reshape(*x.shape[:-1], _NOISE_BLOCKS, width)
+    powers = known_mean(blocks**2, width / 4)
+    usual = known_median(powers)
+    return np.asarray(np.fmax(usual, powers[..., -1] - usual))
 
 
-def _power(x: Floats) -> Floats:
-    return np.asarray(np.nansum(x**2, axis=-1) / np.maximum(np.sum(~np.isnan(x), axis=-1), 1))
-
-
-def _templates(waves: Floats, trust: Floats) -> Floats:
-    """For each trace, the waveform that its neighbours share, with a length of one."""
-    sizes = np.linalg.norm(waves, axis=(1, 2), keepdims=True)
-    padded = np.pad(waves * trust[:, None, None] / np.maximum(sizes, 1e-30), ((_NEIGHBOURS, _NEIGHBOURS), (0, 0), (0, 0)))
-    near = np.concatenate([padded[at : at + len(waves)] for at in range(2 * _NEIGHBOURS + 1) if at != _NEIGHBOURS], axis=1)
-    if waves.shape[1] == 1:
-        template = near.sum(axis=1)
-    else:
-        # Sensors may be turned any way, so the stack is their first principal component, by power iteration.
-        template = near[np.arange(len(near)), np.linalg.norm(near, axis=2).argmax(axis=1)]
-        for _ in range(4):
-            template = np.einsum("nk,nkw->nw", np.einsum("nkw,nw->nk", near, template), near)
-    return np.asarray(template / np.maximum(np.linalg.norm(template, axis=1, keepdims=True), 1e-30))
-
-
-def match(samples: Floats, places: Floats, expected: Floats, trust: Floats, period: float, reach: int) -> Match:
-    """`trust` is how far each trace is known to show the arrival. `reach` is that of the move-out's smoothing."""
-
-    def at(periods: float) -> int:
-        return round((periods - _NOISE) * period)
-
-    origins = np.rint(expected).astype(np.intp) - at(0)
-    x = _filtered(windows(samples, origins, at(_END)), period)
-    noise = np.maximum(_power(x[..., : at(_NOISE_END)]), _power(x[..., at(_RECENT) : at(_NOISE_END)]))
-    x = np.nan_to_num(x / np.sqrt(np.where(noise > 0, noise, np.inf))[..., None])
-    width, components = at(_LAST) - at(_FIRST), samples.shape[1]
-    lags = np.arange(-max(round(_REACH[components] * period), 1), max(round(_REACH[components] * period), 1) + 1)
-    rows, views = np.arange(len(x)), sliding_window_view(x, width, axis=-1)
-    shift = centre = np.zeros(len(x), np.intp)
-    for _ in range(_PASSES):
-        template = _templates(views[rows, :, at(_FIRST) + shift], trust)
-        stretch = windows(x, at(_FIRST) + centre + lags[0], width + len(lags) - 1)
-        products = np.einsum("nclw,nw->ncl", sliding_window_view(stretch, width, axis=-1), template)
-        fits = products[:, 0] if components == 1 else np.linalg.norm(products, axis=1)
-        best = fits.argmax(axis=1)
-        shift = centre + lags[best]
-        on_noise = np.einsum("nclw,nw->ncl", views[:, :, : max(at(_NOISE_END) - width, 1) : max(width // 4, 1)], template)
-        scale = np.mean(on_noise**2, axis=(1, 2)) / np.maximum(np.mean(x[..., : at(_NOISE_END)] ** 2, axis=(1, 2)), 1e-30)
-        # A template can match noise no better than if that were its own narrow band, nor worse than if it were white.
-        strength = fits[rows, best] / np.sqrt(np.clip(np.median(scale), 1, width / 2))
-        likeness = fits[rows, best] / np.maximum(np.linalg.norm(views[rows, :, at(_FIRST) + shift], axis=(1, 2)), 1e-30)
-        is_inside = (best > 0) & (best < len(lags) - 1)
-        trust = np.maximum(trust, likeness * is_inside * (strength > LEAST_STRENGTH[components]))
-        aligned = (origins + at(0) + shift).astype(np.float64)
-        trend = smoothed(places, aligned, trust * (0.1 + likeness.clip(0) ** 2), reach, period / 8)
-        centre = np.rint(trend - origins - at(0)).clip(-period, period).astype(np.intp)
-    return Match(aligned, strength, np.where(is_inside, likeness, 0))
+def _stack_of_neighbours(waves: Floats) -> Floats:
+    """For each trace, the waveform that the others near it share, whatever their signs: their principal component."""
+    count = min(2 * _NEIGHBOURS + 1, len(waves))
+    own = np.arange(len(waves))[:, None]
+    rows = (own - _NEIGHBOURS).clip(0, len(waves) - count) + np.arange(count)
+    near = waves[rows] * ((rows != own) / np.sqrt(1 + np.abs(rows - own) / 2))[..., None]
+    stack = near[own, np.einsum("nkw,nkw->nk", near, near).argmax(axis=1)[:, None]]
+    for _ in range(4):
+        stack = unit((stack @ near.swapaxes(1, 2)) @ near)
+    return np.asarray(stack[:, 0])

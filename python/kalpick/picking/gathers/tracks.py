@@ -1,4 +1,7 @@
-"""Finds the move-outs on which the sensors' own picks, however weak, line up. Times are in samples."""
+"""Finds the move-outs on which the sensors' own picks, however weak, line up. Times are in samples.
+
+Evidence is a log-likelihood ratio: that picks lie on a move-out, against that they fell there by chance.
+"""
 
 import math
 from bisect import bisect_left
@@ -11,132 +14,202 @@ from numpy.typing import NDArray
 from kalpick._arrays import Floats
 
 Indices = NDArray[np.intp]
+Flags = NDArray[np.bool_]
 
-# A trial move-out runs through a pick and another so many traces away, and is tested on the traces within the reach.
-_TRIAL_STEPS = (-3, -2, -1, 1, 2, 3)
+# A trial move-out runs through a pick and another so many traces on, and is tested on the traces within the reach.
+_TRIAL_STEPS = (1, 2, 3, 5)
 _REACH = 7
-# A pick counts for ln(1 + score / this).
-_FAINT_SCORE = 0.02
-# A move-out is followed if it has this much evidence, from this many picks; in a small gather, from all but one.
-_LEAST_EVIDENCE, _FEWEST_PICKS = 6.5, 4
-# A pick lies on a move-out within this many periods, and this share of the move-out from where that is known.
-_TOLERANCE, _BEND = 0.35, 0.08
-_LONGEST_GAP = 8
+# It is followed if it has this much evidence.
+_LEAST_SUPPORT = 3.0
+# A pick of this score is as likely on a faint arrival as in noise.
+_FAINT_SCORE = 0.04
+# The logarithm of the chance that a trace picks a faint arrival, and that it does not.
+_HIT, _MISS = math.log(0.55), math.log(0.45)
+# A stray pick is so many periods off, on another cycle. It costs this much evidence, and a sharp bend that much.
+_STRAY, _STRAY_COST, _BEND_COST = 0.7, 1.6, 4.5
+# So many rival paths are followed at once, while they are within this of the best.
+_PATHS, _PATH_MARGIN = 6, 5.0
+# A path is given up when it has lost this much from its best, or has fallen this far below its start.
+_MOST_LOSS, _MOST_DEBT = 12.0, 6.0
+FEWEST_TRACES = 3
+PLAIN_SCORE = 0.75
+"""A pick this sure is of an arrival that is plain to see."""
+USUAL_SCORE = 0.4
+"""A pick this sure needs no neighbours."""
 
 
 class Candidates(NamedTuple):
-    """In order of trace, and then of time."""
+    """The sensors' own picks, in order of trace, and then of time."""
 
     trace: Indices
     time: Floats
     score: Floats
     uncertainty: Floats
+    period: Floats
+    is_s: Flags
+
+    def spread(self, among: Indices | slice, period: float) -> Floats:
+        """The standard deviations of their times. A weak pick is less sure of its time than it says."""
+        stated = np.where(self.uncertainty[among] > 0, np.minimum(self.uncertainty[among], period / 2), period / 6)
+        return np.asarray(np.hypot(stated, period * (0.04 + 0.14 * (1 - self.score[among]) ** 2) + 0.3))
+
+    def nearest(self, traces: Indices, times: Floats, reach: float) -> Indices:
+        """On each of these traces, the surer of those either side of its time; or -1 if none is within reach."""
+        span = 2 * (np.abs(self.time).max() + np.abs(times).max() + reach)
+        keys, wanted = self.trace * span + self.time, traces * span + times
+        pairs = (np.searchsorted(keys, wanted - 0.5) + np.array([[-1], [0]])).clip(0, len(keys) - 1)
+        scores = self.score[pairs] * (np.abs(keys[pairs] - wanted) <= reach)
+        return np.where(scores.any(axis=0), np.where(scores[0] > scores[1], *pairs), -1)
+
+    def usual_period(self, among: Indices | slice) -> float:
+        """Their median, weighted by score."""
+        periods, weights = self.period[among], self.score[among]
+        order = np.argsort(periods)
+        return float(periods[order][np.searchsorted(np.cumsum(weights[order]), weights.sum() / 2)])
 
 
-def tracks(found: Candidates, places: Floats, period: float, used: NDArray[np.bool_]) -> Iterator[Indices]:
-    """Each move-out as its candidates, best first. Those that are marked in `used` meanwhile are passed over."""
-    fewest = min(_FEWEST_PICKS, max(len(places) - 1, 3))
-    evidence, count, slope = _support(found, places, period)
-    follower = _Follower(found, places, period, used)
-    for seed in np.argsort(-evidence, kind="stable"):
-        if evidence[seed] < _LEAST_EVIDENCE:
-            return
-        if not used[seed] and count[seed] >= fewest:
-            before, after = (follower.follow(int(seed), float(slope[seed]), way) for way in (-1, 1))
-            members = np.array([*reversed(before), seed, *after])
-            used[members] = True
-            if len(members) >= fewest:
-                yield members
+class Track(NamedTuple):
+    members: Indices
+    """Among the candidates, in order of trace."""
+    evidence: float
+    """Beyond what the best of so many candidates has by chance."""
 
 
-def _support(found: Candidates, places: Floats, period: float) -> tuple[Floats, Indices, Floats]:
-    """For each candidate, of the best straight move-out through it: the evidence, the number of picks, and the slope."""
-    span = 4 * (np.ptp(found.time) + period) + 1
-    keys, weights = found.trace * span + found.time, np.log1p(found.score / _FAINT_SCORE)
-    last = len(keys) - 1
+def bend(slope: float, period: float) -> float:
+    """How much a move-out's slope changes from one sensor to the next, in a sparse array."""
+    return 0.08 * abs(slope) + period / 50
 
-    def around(step: int, time: Floats) -> Iterator[tuple[Indices, NDArray[np.bool_]]]:
+
+def sparseness(traces: int) -> float:
+    """The more sensors an array has, the less an arrival changes from one to the next."""
+    return min(1.0, 20 / traces)
+
+
+def tracks(found: Candidates, places: Floats, lengths: Floats, used: Flags) -> Iterator[Track]:
+    """Best first. `lengths` are the traces'. Candidates that are marked in `used` meanwhile are passed over."""
+    period, chance = found.usual_period(slice(None)), math.log(len(found.time))
+    odds = found.score.clip(1e-3, 0.98) / (1 - found.score.clip(1e-3, 0.98))
+    worth = 0.75 * np.log(odds / _FAINT_SCORE)
+    rarity = np.log(lengths[found.trace] / (np.bincount(found.trace)[found.trace] + 2))
+    gains = worth + rarity + _HIT - math.log(2 * math.pi) / 2
+    variances = found.spread(slice(None), period) ** 2 + (period / 10) ** 2
+    support, slopes = _straight_support(found, places, gains, variances)
+    # The trial chose the slope, and the steeper it is, the more there were to choose from.
+    start = worth - np.log1p((slopes / period) ** 2) - chance
+    support += start
+    follower = _Follower(found, places, period, gains, variances, used)
+    for seed in np.argsort(-support, kind="stable")[: np.count_nonzero(support > _LEAST_SUPPORT)].tolist():
+        if used[seed]:
+            continue
+        (earlier, before), (later, after) = (follower.follow(seed, float(slopes[seed]), way) for way in (-1, 1))
+        members = np.array([*before, seed, *reversed(after)])
+        evidence = start[seed] + earlier + later
+        used[members] = True
+        if len(members) >= FEWEST_TRACES and evidence > 0:
+            yield Track(members, float(evidence))
+
+
+def _straight_support(found: Candidates, places: Floats, gains: Floats, variances: Floats) -> tuple[Floats, Floats]:
+    """For each candidate, the evidence of the best straight move-out through it, and the slope of that."""
+    span = 4 * np.ptp(found.time) + 1
+    keys, last = found.trace * span + found.time, len(found.time) - 1
+
+    def around(step: int, time: Floats) -> Iterator[tuple[Indices, Flags]]:
         after = np.searchsorted(keys, (found.trace + step) * span + time)
         for index in (np.maximum(after - 1, 0), np.minimum(after, last)):
             yield index, found.trace[index] == found.trace + step
 
-    distances = {
-        step: places[np.clip(found.trace + step, 0, len(places) - 1)] - places[found.trace]
-        for step in range(-_REACH, _REACH + 1)
-        if step
-    }
-    best, counts, slopes = np.zeros(len(keys)), np.zeros(len(keys), np.intp), np.zeros(len(keys))
+    steps = [step for step in range(-_REACH, _REACH + 1) if step]
+    distances = {step: places.take(found.trace + step, mode="clip") - places[found.trace] for step in steps}
+    peaks = gains - np.log(2 * variances) / 2
+    best, slopes = np.full(last + 1, -np.inf), np.zeros(last + 1)
     for trial in _TRIAL_STEPS:
         for other, exists in around(trial, found.time):
-            slope = np.where(exists, (found.time[other] - found.time) / np.where(exists, distances[trial], 1), 0)
-            evidence, count = weights.copy(), np.ones(len(keys), np.intp)
-            for step, distance in distances.items():
-                expected, most = found.time + slope * distance, np.zeros(len(keys))
-                tolerance = _TOLERANCE * period + 3 + _BEND * np.abs(slope * distance)
-                for index, is_there in around(step, expected):
-                    most = np.maximum(most, weights[index] * (is_there & (np.abs(found.time[index] - expected) <= tolerance)))
+            slope = (found.time[other] - found.time) / np.where(exists, distances[trial], np.inf)
+            evidence = np.zeros(last + 1)
+            for way in (-1, 1):
+                # The arrival may end at any trace.
+                total, most = np.zeros(last + 1), np.zeros(last + 1)
+                for step in range(way, way * (_REACH + 1), way):
+                    moved, gain = slope * distances[step], np.full(last + 1, _MISS)
+                    for index, is_there in around(step, found.time + moved):
+                        misfit = (found.time[index] - found.time - moved) ** 2 / (4 * variances[index] + moved**2 / 100)
+                        np.maximum(gain, peaks[index] - misfit, out=gain, where=is_there)
+                    total += gain
+                    np.maximum(most, total, out=most)
                 evidence += most
-                count += most > 0
             better = exists & (evidence > best)
-            best[better], counts[better], slopes[better] = evidence[better], count[better], slope[better]
-    return best, counts, slopes
+            best[better], slopes[better] = evidence[better], slope[better]
+    return best, slopes
+
+
+# The last candidate of a path, and the chain of those before it.
+_Chain = tuple[int, "_Chain"] | None
+# Evidence; the time and slope; their variances and covariance as tt, ts, ss; and the candidates.
+_Path = tuple[float, float, float, float, float, float, _Chain]
 
 
 class _Follower:
-    """A Kalman filter of the move-out's time and slope, from trace to trace."""
+    """A Kalman filter of a move-out's time and slope from trace to trace, for each of a few rival paths."""
 
-    def __init__(self, found: Candidates, places: Floats, period: float, used: NDArray[np.bool_]) -> None:
+    def __init__(
+        self, found: Candidates, places: Floats, period: float, gains: Floats, variances: Floats, used: Flags
+    ) -> None:
         self._places, self._period, self._used = places.tolist(), period, used
-        self._times, self._scores = found.time.tolist(), found.score.tolist()
-        self._variances = (np.fmax(np.fmin(found.uncertainty, period), period / 8 + 1) ** 2).tolist()
+        self._sparseness = sparseness(len(places))
+        self._times, self._gains, self._variances = found.time.tolist(), gains.tolist(), variances.tolist()
         self._trace, self._firsts = found.trace, np.searchsorted(found.trace, np.arange(len(places) + 1)).tolist()
-        # The denser the array, the less a move-out bends from one sensor to the next.
-        self._stiffness = min(1.0, 30 / len(places))
-        self._longest_gap = max(_LONGEST_GAP, len(places) // 12)
 
-    def follow(self, seed: int, slope: float, way: int) -> list[int]:
-        trace, time = int(self._trace[seed]), self._times[seed]
-        p00, p01, p11 = self._variances[seed], 0.0, (self._period / 12 + 0.1 * abs(slope)) ** 2
-        members, gap = [], 0
-        while 0 <= trace + way < len(self._places) and gap < self._longest_gap:
+    def follow(self, seed: int, slope: float, way: int) -> tuple[float, list[int]]:
+        """The evidence of the best path from a candidate, and its other candidates, the furthest first."""
+        trace, variance = int(self._trace[seed]), self._variances[seed]
+        best: _Path = (0.0, self._times[seed], slope, variance, 0.0, variance / 8 + (slope / 10) ** 2, None)
+        paths = [best]
+        while 0 <= trace + way < len(self._places) and paths[0][0] > max(best[0] - _MOST_LOSS, -_MOST_DEBT):
             step = self._places[trace + way] - self._places[trace]
-            trace, time, gap = trace + way, time + slope * step, gap + 1
-            p11 += (self._stiffness * (0.1 * abs(slope) + self._period / 40)) ** 2 * abs(step)
-            p00, p01 = p00 + step * (2 * p01 + step * p11), p01 + step * p11
-            first, end = self._firsts[trace], self._firsts[trace + 1]
-            after, chosen, best = bisect_left(self._times, time, first, end), -1, -math.inf
-            for index in range(max(after - 2, first), min(after + 2, end)):
-                error = self._times[index] - time
-                misfit = error**2 / (p00 + self._variances[index])
-                fit = math.log(self._scores[index]) - misfit / 2
-                if misfit < 9 and abs(error) < 1.5 * self._period + 0.5 * abs(slope) and fit > best and not self._used[index]:
-                    chosen, best = index, fit
-            if chosen >= 0:
-                # A weak pick may be chance, and pulls less.
-                total = p00 + self._variances[chosen] / min(1.0, 0.2 + 2 * self._scores[chosen])
-                error = self._times[chosen] - time
-                time, slope = time + p00 / total * error, slope + p01 / total * error
-                p00, p01, p11 = p00 - p00 * p00 / total, p01 - p00 * p01 / total, p11 - p01 * p01 / total
-                members.append(chosen)
-                gap = 0
-        return members
+            trace += way
+            longer = [one for path in paths for one in self._branches(path, trace, step)]
+            longer.sort(key=lambda path: -path[0])
+            rivals: dict[object, _Path] = {}
+            for path in longer[:_PATHS]:
+                if path[0] > longer[0][0] - _PATH_MARGIN:
+                    # Paths that end on one candidate, about as steeply, have one future.
+                    rivals.setdefault((path[-1] and path[-1][0], round(8 * path[2] / self._period)), path)
+            paths = list(rivals.values())
+            best = paths[0] if paths[0][0] > best[0] else best
+        members, chain = [], best[-1]
+        while chain is not None:
+            members.append(chain[0])
+            chain = chain[1]
+        return best[0], members
 
-
-def smoothed(places: Floats, times: Floats, weights: Floats, reach: int, scale: float) -> Floats:
-    """At each trace, a robust line through the times within `reach` traces, or further where they are few.
-
-    A time with no weight is ignored. One that lies `scale` off the line counts for half.
-    """
-    known = np.flatnonzero(weights > 0)
-    width = min(2 * reach + 1, known.size)
-    first = np.clip(np.searchsorted(known, np.arange(len(places))) - reach, 0, known.size - width)
-    near = known[first[:, None] + np.arange(width)]
-    x, t = places[near] - places[:, None], times[near]
-    closeness = weights[near] * (1.2 - np.abs(x) / np.abs(x).max(axis=1, keepdims=True).clip(1e-9)) ** 2
-    own = closeness
-    for _ in range(4):
-        own = own / own.sum(axis=1, keepdims=True)
-        mean_x, mean_t = (own * x).sum(axis=1, keepdims=True), (own * t).sum(axis=1, keepdims=True)
-        slope = (own * (x - mean_x) * (t - mean_t)).sum(axis=1, keepdims=True) / ((own * (x - mean_x) ** 2).sum(axis=1, keepdims=True) + 1e-9)
-        own = closeness / (1 + ((t - mean_t - slope * (x - mean_x)) / scale) ** 2)
-    return np.asarray((mean_t - slope * mean_x)[:, 0])
+    def _branches(self, path: _Path, trace: int, step: float) -> Iterator[_Path]:
+        evidence, time, slope, tt, ts, ss, chain = path
+        ss += bend(slope, self._period) ** 2 * self._sparseness * abs(step)
+        time, tt, ts = time + slope * step, tt + step * (2 * ts + step * ss), ts + step * ss
+        yield evidence + _MISS, time, slope, tt, ts, ss, chain
+        first, end = self._firsts[trace], self._firsts[trace + 1]
+        after, stray = bisect_left(self._times, time, first, end), (_STRAY * self._period) ** 2
+        # Beside a shot, or at a layer's edge, the slope may change by as much as itself.
+        sharp = (abs(slope) + self._period / 8) ** 2
+        for index in range(max(after - 1, first), min(after + 1, end)):
+            error = self._times[index] - time
+            if self._used[index] or error**2 > 9 * (tt + stray + sharp * step**2):
+                continue
+            own = self._variances[index]
+            ways = [(0.0, own, tt, ts, ss)]
+            if error**2 > 3 * (tt + own):
+                ways += [(_STRAY_COST, own + stray, tt, ts, ss)]
+                ways += [(_BEND_COST, own, tt + sharp * step**2, ts + sharp * step, ss + sharp)]
+            for cost, variance, a, b, c in ways:
+                total = a + variance
+                if (gain := self._gains[index] - cost - (math.log(total) + error**2 / total) / 2) > _MISS - _BEND_COST:
+                    state = time + a / total * error, slope + b / total * error
+                    yield (
+                        evidence + gain,
+                        *state,
+                        a - a * a / total,
+                        b - a * b / total,
+                        c - b * b / total,
+                        (index, chain),
+                    )

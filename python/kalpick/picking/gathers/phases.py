@@ -1,0 +1,117 @@
+"""Names a gather's arrivals. An S follows its P on every trace, and moves out the same way, more slowly."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from enum import IntEnum
+
+import numpy as np
+
+from kalpick._arrays import Floats
+from kalpick.picking.gathers.arrivals import Arrival
+from kalpick.picking.gathers.spectra import band_passed, known_mean
+from kalpick.picking.gathers.traces import Traces
+from kalpick.picking.gathers.tracks import FEWEST_TRACES, Indices
+
+# An S's move-out over its P's is Vp/Vs.
+_LEAST_RATIO, _MOST_RATIO = 1.2, 4.0
+# In periods: an S is no later than this after its P.
+_LONGEST_DELAY = 400
+# An arrival is compared with so many before it.
+_RECENT = 8
+# With this share of its picks calling it S, an arrival is one if its move-out allows.
+_SOME_CALL_IT_S = 0.15
+# The cosine below which two motions are across one another, as those of P and S are.
+_ACROSS = 0.5
+# An arrival is in a coda if these periods before it have so many times the power that they had before the event.
+_CODA_PERIODS, _CODA_POWER = 4, 3.0
+_MOST_TRACES = 50
+# In a coda, this share of the traces must pick a new P by themselves.
+_SURE_IN_CODA = 0.4
+
+
+@dataclass
+class Event:
+    first: Arrival
+    phase: str
+    """Of the first arrival, which is an S if the P is hidden."""
+    s: list[Arrival] = field(default_factory=list)
+    """The S of that P, in parts if it fades and returns along the array."""
+
+
+class _Fit(IntEnum):
+    """How an arrival's move-out fits an S of another."""
+
+    NO = 0
+    POSSIBLE = 1
+    PLAIN = 2
+
+
+def events(arrivals: Sequence[Arrival], traces: Traces) -> list[Event]:
+    """Reflections, surface waves and the like, which come in a coda and are no S, are left out."""
+    found: list[Event] = []
+    for arrival in sorted(arrivals, key=lambda one: float(np.median(one.time))):
+        earlier = [event for event in found[: -_RECENT - 1 : -1] if _is_after(arrival, event.first)]
+        in_coda = any(_is_in_coda(arrival, event.first, traces) for event in earlier[:2])
+        # Events may overlap, but no S is so late that a whole other event comes between it and its P.
+        last = next((place for place, event in enumerate(earlier) if event.s), len(earlier))
+        if p := next((event for event in earlier[: last + 1] if _is_s_of(arrival, event, in_coda)), None):
+            p.phase = "P"
+            p.s.append(arrival)
+        elif not in_coda or (arrival.s_share < 0.5 and arrival.sure_share >= _SURE_IN_CODA):
+            # One component cannot tell an S without its P.
+            found.append(Event(arrival, "S" if arrival.s_share >= 0.5 and traces.components > 1 else "P"))
+    return found
+
+
+def _shared(one: Arrival, other: Arrival) -> tuple[Indices, Indices]:
+    """The rows of each at the traces on which both show."""
+    _, own, others = np.intersect1d(one.traces, other.traces, assume_unique=True, return_indices=True)
+    return own, others
+
+
+def _is_after(later: Arrival, first: Arrival) -> bool:
+    own, others = _shared(later, first)
+    delays = later.time[own] - first.time[others]
+    return len(own) >= FEWEST_TRACES and bool(np.mean((delays > 0) & (delays < _LONGEST_DELAY * later.period)) > 0.8)
+
+
+def _is_in_coda(later: Arrival, first: Arrival, traces: Traces) -> bool:
+    length = round(_CODA_PERIODS * later.period)
+
+    def power_before(arrival: Arrival, rows: Indices) -> Floats:
+        rows = rows[:: 1 + len(rows) // _MOST_TRACES]
+        x = traces.windows(arrival.traces[rows], arrival.time[rows] - 2 * length - later.period / 2, 2 * length)[0]
+        x = band_passed(x, later.period, (0.5, 2.0))[..., length:]
+        return np.asarray(np.nansum(known_mean(x**2), axis=-1))
+
+    own, others = _shared(later, first)
+    return bool(np.mean(power_before(later, own) > _CODA_POWER * power_before(first, others)) > 0.5)
+
+
+def _is_s_of(s: Arrival, event: Event, in_coda: bool) -> bool:
+    if any(3 * len(_shared(s, other)[0]) > len(s.traces) for other in event.s):
+        return False
+    p = event.first
+    own, others = _shared(s, p)
+    fit = _fit(p.time[others], s.time[own], s.period)
+    cosines = np.abs(np.sum(s.direction[own] * p.direction[others], axis=1))
+    # A cosine of 0 is a motion that could not be measured.
+    is_across = np.mean((cosines > 0) & (cosines < _ACROSS)) > 0.5
+    if s.s_share <= _SOME_CALL_IT_S and 3 * len(own) < len(s.traces):
+        return False
+    if fit == _Fit.PLAIN:
+        return bool(s.s_share > _SOME_CALL_IT_S or is_across or in_coda or s.period > 1.2 * p.period)
+    return fit == _Fit.POSSIBLE and bool(is_across or (s.s_share > _SOME_CALL_IT_S and event.phase == "P"))
+
+
+def _fit(p: Floats, s: Floats, period: float) -> _Fit:
+    """By Wadati's line of S times against P times."""
+    p, s = p - p.mean(), s - s.mean()
+    ratio = p @ s / (p @ p + 1e-9)
+    misfit = np.std(s - ratio * p)
+    error = (2 * misfit / np.sqrt(len(p)) + period / 10) / (np.std(p) + 1e-9)
+    if np.std(s) > _MOST_RATIO * np.std(p) + period / 2:
+        return _Fit.NO
+    if not _LEAST_RATIO - error < ratio < _MOST_RATIO + error or misfit > 0.35 * np.std(s) + period / 2:
+        return _Fit.NO
+    return _Fit.PLAIN if ratio - error > _LEAST_RATIO and misfit < 0.15 * np.std(s) + period / 4 else _Fit.POSSIBLE

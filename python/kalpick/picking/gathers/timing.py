@@ -1,0 +1,138 @@
+"""Times an arrival on every trace. Times are in samples.
+
+The waveforms fix the times against one another, and the picks together fix the onset within the waveform.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.ndimage import maximum_filter1d, median_filter
+
+from kalpick import _core
+from kalpick._arrays import Floats
+from kalpick.picking.gathers import fitting
+from kalpick.picking.gathers.matching import Waves
+from kalpick.picking.gathers.traces import Traces
+from kalpick.picking.gathers.tracks import PLAIN_SCORE, USUAL_SCORE, Indices, bend, sparseness
+
+_PASSES = 2
+# The smooth move-out bends this share of what the search for it allowed.
+_STIFFNESS = 0.35
+# In periods: how far a trace usually lies from the smooth move-out, and how far its waveform may easily take it.
+_STATIC, _FREE_STATIC = 0.05, 0.15
+# In periods: how far the onset may move within the waveform from one trace to the next. The picks choose among these.
+_DRIFTS = (0.002, 0.006, 0.02, 0.06)
+# In periods: a pick further off than this is on another swing.
+_SAME_SWING = 0.3
+# One less the square of the correlation, for a trace that is like its neighbours.
+_MOST_UNLIKE = 0.2
+# So many traces are stacked to be picked as one, at a rate that gives the picker two octaves.
+_STACKED, _STACK_RATE = 24, 200.0
+# An arrival with so many times the power of the noise has plainly begun.
+_PLAIN_RISE = 10.0
+
+
+class OwnPicks(NamedTuple):
+    """One for each trace. Where there is none, the time is a guess, the score is 0 and the spread is infinite."""
+
+    time: Floats
+    score: Floats
+    spread: Floats
+
+
+def timed(traces: Traces, rows: Indices, places: Floats, own: OwnPicks, period: float) -> tuple[Floats, Waves]:
+    """`places` are those of the rows."""
+    known = np.isfinite(own.spread)
+    slope = float(np.median(np.abs(np.diff(own.time[known]) / np.diff(places[known]))))
+    straight = fitting.straight(places, _STIFFNESS * bend(slope, period) * sparseness(len(traces.segments)) ** 0.5)
+    picks = fitting.near(own.time, own.spread)
+    times = trend = fitting.solve([picks, straight], own.time)
+    waves = Waves(traces, rows, times, period)
+    for _ in range(_PASSES):
+        times, precision = _aligned(waves, picks, times, trend, period)
+        spreads = np.sqrt(1 / precision + (_STATIC * period) ** 2)
+        trend = fitting.solve([fitting.near(times, spreads), straight], trend)
+        # A trace that says little of its own time stays on the move-out.
+        times = trend + (times - trend) * (_STATIC * period / spreads) ** 2
+    times = _aligned(waves, picks, times, trend, period)[0]
+    times = _with_statics(waves, own, times, period)
+    times = times + _drift(own, times, period)
+    times = times + _lead_of_stacks(waves, own, times, period)
+    return _with_sharp_bends(waves, own, times, period), waves
+
+
+def _aligned(
+    waves: Waves, picks: fitting.Equations, times: Floats, trend: Floats, period: float
+) -> tuple[Floats, Floats]:
+    """The times that best fit the picks and the delays between waveforms; and one over the variance of each."""
+    delays = list(waves.delays(times))
+    times = fitting.solve([picks, fitting.near(trend, np.full(len(trend), _FREE_STATIC * period)), *delays], times)
+    precision = picks.weights(times) + 1e-12
+    for one in delays:
+        weights = one.weights(times) / len(delays)
+        precision[: len(weights)] += weights
+        precision[-len(weights) :] += weights
+    return times, precision
+
+
+def _with_statics(waves: Waves, own: OwnPicks, times: Floats, period: float) -> Floats:
+    """A trace may truly lie far off the move-out. Then it is more like its neighbours at its own pick."""
+    is_off = (own.score >= USUAL_SCORE) & (np.abs(own.time - times) > _FREE_STATIC * period)
+    if not is_off.any():
+        return times
+    start = np.where(is_off, own.time, times)
+    picks = fitting.near(own.time, own.spread)
+    others = _aligned(waves, picks, start, start, period)[0]
+    unlike, before = (1 - waves.likeness(one) ** 2 for one in (others, times))
+    is_better = (unlike < before / 3) & (unlike < _MOST_UNLIKE)
+    if not (is_better & (np.abs(others - times) > period / 4)).any():
+        return times
+    times = np.where(is_better, others, times)
+    return _aligned(waves, picks, times, times, period)[0]
+
+
+def _drift(own: OwnPicks, times: Floats, period: float) -> Floats:
+    """A waveform changes along the array, so the picks on its first swing correct it, as closely as they agree."""
+    errors, zeros = own.time - times, np.zeros(len(times))
+    is_known = (own.score > 0) & (np.abs(errors) < _SAME_SWING * period)
+    folds = np.where(is_known, np.cumsum(is_known) % 3, -1)
+    spreads = np.where(is_known, np.hypot(0.3 * own.spread, period * (0.05 + 0.3 * (1 - own.score) ** 2)), np.inf)
+
+    def fitted(step: float, spreads: Floats) -> Floats:
+        steady = fitting.apart(1, zeros[1:], zeros[1:] + step * period * sparseness(len(times)))
+        return fitting.solve([fitting.near(errors, spreads), steady, fitting.near(zeros, zeros + period)], zeros)
+
+    def held_out_error(step: float) -> float:
+        fits = (fitted(step, np.where(folds == fold, np.inf, spreads)) for fold in range(3))
+        return sum(float(np.abs(errors - fit)[folds == fold].sum()) for fold, fit in enumerate(fits))
+
+    return fitted(min(_DRIFTS, key=held_out_error), spreads)
+
+
+def _lead_of_stacks(waves: Waves, own: OwnPicks, times: Floats, period: float) -> Floats:
+    """Weak picks share a bias, which no mean removes. A stack of their traces is picked with less."""
+    picker = _core.picker.Picker(_STACK_RATE, 1, False, 0, {"min_score": USUAL_SCORE})
+    groups = np.array_split(np.arange(len(times)), max(1, round(len(times) / _STACKED)))
+    doubts = np.array([1 - np.mean(np.sort(own.score[group])[len(group) // 2 :]) for group in groups])
+    if doubts.max() < 1 - PLAIN_SCORE:
+        return np.zeros(len(times))
+    middles, leads = [], []
+    for group, doubt, (stack, stack_times) in zip(groups, doubts, waves.stacks(times, groups), strict=True):
+        frames = [round(pick.time * _STACK_RATE / 1e9) for pick in picker.push(stack[None], 0, True)]
+        if abs(lead := min(stack_times[frames], key=abs, default=np.inf)) < period:
+            middles.append(group.mean())
+            leads.append(lead * np.clip(4 * (doubt - 1 + PLAIN_SCORE), 0, 1))
+    if not leads:
+        return np.zeros(len(times))
+    # Every stack must be picked on the same swing.
+    return np.asarray(np.interp(np.arange(len(times)), middles, median_filter(leads, 5, mode="mirror")))
+
+
+def _with_sharp_bends(waves: Waves, own: OwnPicks, times: Floats, period: float) -> Floats:
+    """Beside a shot the move-out turns within one spacing, and no neighbour's waveform is like the trace's own."""
+    errors, steps = times - own.time, maximum_filter1d(np.abs(np.diff(times, prepend=times[0])), 5)
+    is_cut_off = (own.score >= USUAL_SCORE) & (errors > period / 10) & (errors < 2 * steps)
+    if not is_cut_off.any():
+        return times
+    before, after = waves.power(own.time, times), waves.power(times, times + period / 2)
+    return np.where(is_cut_off & (before > np.maximum(after / 5, _PLAIN_RISE)), own.time, times)
