@@ -81,14 +81,12 @@ def _with_statics(waves: Waves, own: OwnPicks, times: Floats, period: float) -> 
     if not is_off.any():
         return times
     start = np.where(is_off, own.time, times)
-    picks = fitting.near(own.time, own.spread)
-    others = _aligned(waves, picks, start, start, period)[0]
+    others = _aligned(waves, fitting.near(own.time, own.spread), start, start, period)[0]
     unlike, before = (1 - waves.likeness(one) ** 2 for one in (others, times))
-    is_better = (unlike < before / 3) & (unlike < _MOST_UNLIKE)
-    if not (is_better & (np.abs(others - times) > period / 4)).any():
-        return times
-    times = np.where(is_better, others, times)
-    return _aligned(waves, picks, times, times, period)[0]
+    # Later swings rule that likeness, so it may make a small correction only if it is all but perfect.
+    is_far = np.abs(others - times) > period / 4
+    is_better = np.where(is_far, unlike < np.minimum(before / 3, _MOST_UNLIKE), unlike < before / 10)
+    return np.where(is_better, others, times)
 
 
 def _drift(own: OwnPicks, times: Floats, period: float) -> Floats:
