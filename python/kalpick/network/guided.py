@@ -2,36 +2,41 @@
 
 import math
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from kalpick._arrays import Floats
 from kalpick.records import Pick, Segment
 
 # The pass band reaches this many times the event's dominant frequency, each way.
 _BAND = 2.2
+# The filter has died away after so many periods, so that the end of a stretch does not wrap round to its start.
+_RINGING = 16
 # An onset's energy is that of so many periods. It is weighed against at least, and at most, so many before it.
 _AFTER, _FEWEST_BEFORE, MOST_BEFORE = 2.5, 2.5, 25.0
 # It must be this many times their mean, and this many times their loudest stretch of its own length.
 _ABOVE_MEAN, _ABOVE_LOUDEST = 4.5, 1.8
 
 
-@lru_cache(maxsize=256)
-def _band_pass(eighths: int) -> Any:
-    """Round a frequency that is so many eighths of an octave from the Nyquist frequency."""
-    from scipy.signal import butter
+@lru_cache(maxsize=64)
+def _band_pass(middle: float, size: int) -> NDArray[np.complex128]:
+    """The spectrum of a digital Butterworth filter of order 2, round a share of the Nyquist frequency.
 
-    middle = min(2 ** (eighths / 8), 0.8)
-    return butter(2, [middle / _BAND, min(middle * _BAND, 0.9)], "bandpass", output="sos")
+    SciPy has the filter, but to import that costs a monitor 70 MB.
+    """
+    low, high = np.tan(np.pi / 2 * np.array([middle / _BAND, min(middle * _BAND, 0.9)]))
+    s = 1j * np.tan(np.pi * np.fft.rfftfreq(size))
+    passed, stopped = s * (high - low), s**2 + low * high
+    return np.asarray(passed**2 / (stopped**2 + math.sqrt(2) * stopped * passed + passed**2), np.complex128)
 
 
 def filtered(samples: Floats, frequency: float, sampling_rate: float) -> Floats:
     """Causally, so that nothing comes before its onset. Rows must have no gaps."""
-    from scipy.signal import sosfilt
-
-    band = _band_pass(round(8 * math.log2(2 * frequency / sampling_rate)))
-    return np.asarray(sosfilt(band, samples - samples[..., :1].astype(np.float64)))
+    middle, count = min(2 ** (round(8 * math.log2(2 * frequency / sampling_rate)) / 8), 0.8), samples.shape[-1]
+    size = 1 << (count + round(_RINGING * 2 / min(middle, 0.2))).bit_length()
+    spectrum = np.fft.rfft(samples - samples[..., :1].astype(np.float64), size)
+    return np.fft.irfft(spectrum * _band_pass(middle, size), size)[..., :count]
 
 
 def seek_onset(
