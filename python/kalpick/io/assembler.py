@@ -2,7 +2,8 @@
 
 import math
 from collections import deque
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,10 @@ from kalpick.records import Notices, Segment, Sensor
 # Rates that differ by less than this share are one clock's drift.
 RATE_TOLERANCE = 1e-4
 JITTER = "time stamps were a few samples out; the samples were taken to follow on"
+# The core judges a stamp by the last nine. With this many, its judge can be brought back to where it stood.
+_KEPT_STAMPS = 32
+
+_pieces_of = attrgetter("pieces")
 
 
 def same_rate(one: float, other: float) -> bool:
@@ -48,6 +53,48 @@ class Cursor:
         self._judged: Piece | None = None
         self._follows_at: int | None = None
         self._stamp_error = 0
+        # What the judge of stamps has been told: its origin, the frames since, and stamps with the frames before each.
+        self._origin = self._frames = 0
+        self._recent: deque[tuple[int, int]] = deque(maxlen=_KEPT_STAMPS)
+
+    def state(self) -> dict[str, Any]:
+        """Plain data, from which `restore` carries on in a cursor that was made with the same `pieces`."""
+        return {
+            "leap": self.leap,
+            "jittered": self.jittered,
+            "used": self._used,
+            "end": self._end,
+            "is_judged": bool(self.pieces) and self.pieces[0] is self._judged,
+            "follows_at": self._follows_at,
+            "stamp_error": self._stamp_error,
+            "rate": None if self._stamps is None else self._rate,
+            "origin": self._origin,
+            "frames": self._frames,
+            "recent": list(self._recent),
+        }
+
+    def restore(self, state: Mapping[str, Any]) -> None:
+        self.leap, self.jittered, self._used, self._end = (state[name] for name in ("leap", "jittered", "used", "end"))
+        self._judged = self.pieces[0] if state["is_judged"] else None
+        self._follows_at, self._stamp_error = state["follows_at"], state["stamp_error"]
+        self._origin, self._frames = state["origin"], state["frames"]
+        self._recent.extend((stamp, frames) for stamp, frames in state["recent"])
+        if state["rate"] is not None:
+            self._rate = state["rate"]
+            # Without the stamps before them, the first few may be taken for a lasting offset that they were not.
+            tries = (self._retold(state["recent"][first:]) for first in range(_KEPT_STAMPS + 1))
+            self._stamps = next(filter(None, tries))
+
+    def _retold(self, recent: Iterable[tuple[int, int]]) -> _core.stream.Stamps | None:
+        stamps, counted = _core.stream.Stamps(self._rate), 0
+        stamps.restart(self._origin)
+        for stamp, frames in recent:
+            stamps.advance(frames - counted)
+            counted = frames
+            if stamps.time_if_following(stamp, 0) is None:
+                return None
+        stamps.advance(self._frames - counted)
+        return stamps
 
     @property
     def time(self) -> float:
@@ -83,12 +130,19 @@ class Cursor:
             self._stamps, self._rate = _core.stream.Stamps(piece.sampling_rate), piece.sampling_rate
         elif (steady := self._stamps.time_if_following(start, piece.count)) is not None:
             self._stamp_error, frame = start - steady, 1e9 / self._rate
+            self._recent.append((start, self._frames))
             if self._end - start - self.leap > max(_core.stream.Stamps.jitter_frames * frame, 0.5e9):
                 self.leap += 10**9
+                self._note_origin(start)
             if abs(self._end - start - self.leap) > 0.5 * frame:
                 self._follows_at, self.jittered = self._end, self.jittered + 1
             return
         self._stamps.restart(start)
+        self._note_origin(start)
+
+    def _note_origin(self, time: int) -> None:
+        self._origin, self._frames = time, 0
+        self._recent.clear()
 
     @property
     def left(self) -> int:
@@ -113,10 +167,11 @@ class Cursor:
 
     def _advance(self, count: int) -> None:
         self._used += count
-        if self.left <= 0:
+        if self._used >= self.pieces[0].count:
             assert self._stamps is not None
             self._end = int(self.time)
-            self._stamps.advance(self.pieces.popleft().count)
+            self._stamps.advance(frames := self.pieces.popleft().count)
+            self._frames += frames
             self._used, self._samples = 0, None
 
 
@@ -132,44 +187,49 @@ class Assembler:
 
     def segments(self, until: float = math.inf, awaited: Sequence[Cursor] = ()) -> Iterator[Segment]:
         """Those that the pieces at hand make, of frames before `until`, and as far as all the `awaited` have data."""
-        while True:
-            for trace_id, cursor in zip(self.sensor.trace_ids, self.cursors, strict=True):
-                if cursor.jittered:
-                    self._notices.add("jitter", trace_id, JITTER, cursor.jittered)
-                    cursor.jittered = 0
-                if self.position is not None and (skipped := cursor.skip_to(self.position)):
-                    self._notices.add("overlap", trace_id, "samples that came twice or late were dropped", skipped)
-            if (earliest := min(cursor.time for cursor in self.cursors)) >= until or not all(
-                one.pieces for one in awaited
-            ):
+        while all(map(_pieces_of, awaited)):
+            times = list(map(self._next_time, self.sensor.trace_ids, self.cursors))
+            if (earliest := min(times)) >= until or not all(map(_pieces_of, awaited)):
                 return
+            waiting = [
+                (cursor, time, cursor.pieces[0].sampling_rate)
+                for cursor, time in zip(self.cursors, times, strict=True)
+                if cursor.pieces
+            ]
             # The vertical's clock rules, unless it has no data here.
-            lead = next(
-                one
-                for one in self.cursors
-                if one.pieces and (one.time - earliest) * one.pieces[0].sampling_rate <= 0.5e9
-            )
-            start, first = int(lead.time), lead.pieces[0]
-            rate = first.sampling_rate
+            lead, time, rate = next(one for one in waiting if (one[1] - earliest) * one[2] <= 0.5e9)
+            start, first = int(time), lead.pieces[0]
             frames, present = min(PIECE_SAMPLES, (until - start) * rate / 1e9 - 1e-3), []
-            for cursor in filter(lambda one: one.pieces, self.cursors):
-                ahead = math.ceil((cursor.time - start) * rate / 1e9 - 0.5)
-                if ahead <= 0 and same_rate(rate, cursor.pieces[0].sampling_rate):
+            for cursor, time, own_rate in waiting:
+                if (ahead := math.ceil((time - start) * rate / 1e9 - 0.5)) > 0:
+                    frames = min(frames, ahead)
+                elif own_rate == rate or same_rate(rate, own_rate):
                     present.append(cursor)
-                frames = min(frames, cursor.left if cursor in present else ahead if ahead > 0 else frames)
+                    frames = min(frames, cursor.left)
             if (count := math.ceil(frames)) <= 0:
                 return
-            stamp = lead.stamp
+            stamp, rows = lead.stamp, []
             for cursor in self.cursors:
-                # One that has a gap here never sees the leap second itself.
-                cursor.leap = cursor.leap if cursor in present else max(cursor.leap, lead.leap)
-            rows = [
-                cursor.take(count, self._notices) if cursor in present else np.full(count, np.nan)
-                for cursor in self.cursors
-            ]
-            segment = Segment(self.sensor, stamp, rate, rows[0][None] if len(rows) == 1 else np.stack(rows), first.source, first.inverted)
-            self.position = segment.end + start - stamp
-            yield segment
+                if cursor in present:
+                    rows.append(cursor.take(count, self._notices))
+                else:
+                    rows.append(np.full(count, np.nan))
+                    # One that has a gap here never sees the leap second itself.
+                    cursor.leap = max(cursor.leap, lead.leap)
+            samples = rows[0][None] if len(rows) == 1 else np.array(rows)
+            self.position = start + round(count * 1e9 / rate)
+            yield Segment(self.sensor, stamp, rate, samples, first.source, first.inverted)
+
+    def _next_time(self, trace_id: str, cursor: Cursor) -> float:
+        """Of a cursor's first sample that has not been given."""
+        time = cursor.time
+        if self.position is not None and time < self.position and (skipped := cursor.skip_to(self.position)):
+            self._notices.add("overlap", trace_id, "samples that came twice or late were dropped", skipped)
+            time = cursor.time
+        if cursor.jittered:
+            self._notices.add("jitter", trace_id, JITTER, cursor.jittered)
+            cursor.jittered = 0
+        return time
 
 
 def joined(segments: Iterable[Segment]) -> list[Segment]:

@@ -1,7 +1,9 @@
 """Picks a feed of miniSEED records from many stations, as it comes."""
 
 from collections.abc import Iterable, Iterator
+from functools import lru_cache
 from itertools import chain
+from typing import NamedTuple
 
 from kalpick.io import naming
 from kalpick.io.pieces import Piece, held
@@ -12,7 +14,9 @@ from kalpick.records import Notices, Pick, SettingError
 
 _NAME = "standard input"
 # A sensor's picks are flushed once another has gone on past it for this many lags, with no word from it.
-_SILENT_LAGS = 10
+SILENT_LAGS = 10
+
+_split_channel = lru_cache(maxsize=1 << 14)(naming.split_channel)
 
 
 def pick_feed(blocks: Iterable[bytes], settings: Settings, notices: Notices) -> Iterator[Pick]:
@@ -42,11 +46,19 @@ class LiveNetwork:
         # For each silent sensor, how many lags each other one has gone on past it.
         self._passed: dict[str, dict[str, int]] = {}
 
-    def add(self, piece: Piece) -> list[Pick]:
-        family, orientation = naming.split_channel(piece.trace_id)
-        family = piece.trace_id if self._settings.components == 1 else family
+    def place_of(self, trace_id: str) -> tuple[str, str]:
+        """The name of a channel's sensor, and its orientation in that."""
+        family, orientation = _split_channel(trace_id)
+        return trace_id if self._settings.components == 1 else family, orientation
+
+    def sensor(self, family: str) -> LiveSensor:
         if (sensor := self.sensors.get(family)) is None:
             sensor = self.sensors[family] = LiveSensor(self._settings, self._notices)
+        return sensor
+
+    def add(self, piece: Piece) -> list[Pick]:
+        family, orientation = self.place_of(piece.trace_id)
+        sensor = self.sensor(family)
         before = sensor.newest
         self._passed.pop(family, None)
         found = sensor.add(piece, orientation)
@@ -63,30 +75,73 @@ class LiveNetwork:
             if sensor.newest is not None and sensor.newest + sensor.lag < now:
                 passed = self._passed.setdefault(family, {})
                 passed[speaker] = passed.get(speaker, 0) + 1
-                found += sensor.finish() if passed[speaker] == _SILENT_LAGS else []
+                found += sensor.finish() if passed[speaker] == SILENT_LAGS else []
         return found
 
 
-def _is_wanted(trace_id: str, seen: Iterable[str], settings: Settings) -> bool:
-    """By the rule for files, among its station's channels so far, as if some station had ground motion."""
-    station = trace_id.rsplit(".", 2)[0]
-    own = [name for name in seen if name.rsplit(".", 2)[0] == station]
-    return trace_id in naming.wanted_channels([*own, trace_id, "...HHZ"], settings.select)
+class Record(NamedTuple):
+    """One miniSEED record of a feed."""
+
+    trace_id: str
+    start: int
+    sampling_rate: float
+    samples: int
+    offset: int
+    """Of its first byte in the feed."""
+    data: bytes
+
+
+class FeedReader:
+    """Finds the records of the wanted channels, in blocks that may be cut anywhere."""
+
+    def __init__(self, name: str, settings: Settings, notices: Notices, offset: int = 0) -> None:
+        self._name, self._settings, self._notices = name, settings, notices
+        self._scanner = miniseed.Scanner(name, notices)
+        self._scanner.offset = self._records_end = offset
+        self.wanted: dict[str, bool] = {}
+        """Every channel so far, in order of coming."""
+
+    @property
+    def damage(self) -> int:
+        """How many bytes were not records."""
+        return self._scanner.damage
+
+    @property
+    def done_until(self) -> int:
+        """The offset from which a new reader would go on."""
+        return max(self._scanner.offset, self._records_end)
+
+    def records(self, block: bytes) -> Iterator[Record]:
+        """An empty block ends the feed."""
+        scanner = self._scanner
+        for identifier, start, rate, count, offset, length in scanner.headers(block):
+            trace_id, self._records_end = miniseed.trace_id_of(identifier), offset + length
+            if (is_wanted := self.wanted.get(trace_id)) is None:
+                is_wanted = self.wanted[trace_id] = rate > 0 and self._is_wanted(trace_id)
+            if not is_wanted and (rate == 0 or not self._settings.select):
+                self._notices.add("skipped", trace_id, naming.NOT_PICKED)
+            elif is_wanted and count and rate > 0:
+                first = offset - scanner.offset
+                yield Record(trace_id, start, rate, count, offset, scanner.buffer[first : first + length])
+
+    def piece(self, record: Record) -> Piece:
+        samples = miniseed.decode_or_gap(record.data, record.samples, self._name, self._notices)
+        return held(record.trace_id, record.start, record.sampling_rate, samples)
+
+    def report_damage(self) -> None:
+        cause = "it ended inside a record, or held bytes that are none" if self.wanted else "it held no miniSEED record"
+        self._notices.add("failed", self._name, f"{self._name}: {cause}. Check what writes to it.")
+
+    def _is_wanted(self, trace_id: str) -> bool:
+        """By the rule for files, among its station's channels so far, as if some station had ground motion."""
+        station = trace_id.rsplit(".", 2)[0]
+        own = [name for name in self.wanted if name.rsplit(".", 2)[0] == station]
+        return trace_id in naming.wanted_channels([*own, trace_id, "...HHZ"], self._settings.select)
 
 
 def feed_pieces(blocks: Iterable[bytes], settings: Settings, notices: Notices) -> Iterator[Piece]:
-    scanner, records = miniseed.Scanner(_NAME, notices), 0
-    wanted: dict[str, bool] = {}
+    reader = FeedReader(_NAME, settings, notices)
     for block in chain(blocks, [b""]):
-        for identifier, start, rate, count, offset, length in scanner.headers(block):
-            trace_id, records = miniseed.trace_id_of(identifier), records + 1
-            if trace_id not in wanted:
-                wanted[trace_id] = rate > 0 and _is_wanted(trace_id, wanted, settings)
-            if not wanted[trace_id] and (rate == 0 or not settings.select):
-                notices.add("skipped", trace_id, naming.NOT_PICKED)
-            elif wanted[trace_id] and count and rate > 0:
-                record = scanner.buffer[offset - scanner.offset :][:length]
-                yield held(trace_id, start, rate, miniseed.decode_or_gap(record, count, _NAME, notices))
-    if scanner.damage:
-        cause = "it ended inside a record, or held bytes that are none" if records else "it held no miniSEED record"
-        notices.add("failed", _NAME, f"{_NAME}: {cause}. Check what writes to it.")
+        yield from map(reader.piece, reader.records(block))
+    if reader.damage:
+        reader.report_damage()

@@ -28,6 +28,11 @@ _VOLUME_HEADER = re.compile(rb"\d{6}V[ *]")
 _BLOCK_BYTES = 1 << 20
 _LONGEST_RECORD = 1 << 24
 _TEXT_ENCODING, _STEIM_1_ENCODING = 0, 10
+_SAMPLE_TYPES: dict[bytes, np.dtype[Any]] = {
+    b"i": np.dtype(np.int32),
+    b"f": np.dtype(np.float32),
+    b"d": np.dtype(np.float64),
+}
 _SEEDLINK_LETTER = ord("S")
 # libmseed's answer when it needs more bytes is how many.
 _TOO_SHORT = 1
@@ -242,11 +247,28 @@ def decode(records: bytes, count: int) -> NDArray[Any] | None:
 
 
 def decode_or_gap(record: bytes, count: int, name: str, notices: Notices) -> NDArray[Any]:
+    if (samples := _decode_one(record, count)) is not None:
+        return samples
     record = _with_whole_second(record)
     if (samples := decode(record, count)) is None and (samples := _as_steim_1(record, count)) is None:
         notices.add("damaged record", name, "records that fail their checks were taken as gaps")
         return np.full(count, np.nan)
     return samples
+
+
+def _decode_one(record: bytes, count: int) -> NDArray[Any] | None:
+    """The quick way for a feed, which takes only a record of which libmseed has nothing to say."""
+    import pymseed
+
+    library, ffi = pymseed.clibmseed, pymseed.ffi
+    pymseed.logging.begin_operation()
+    slot, samples = ffi.new("MS3Record **"), None
+    status = library.msr3_parse(ffi.from_buffer(record), len(record), slot, library.MSF_UNPACKDATA, 0)
+    if status == 0 and (parsed := slot[0]).numsamples == count and parsed.sampletype in _SAMPLE_TYPES:
+        kind = _SAMPLE_TYPES[parsed.sampletype]
+        samples = np.frombuffer(ffi.buffer(parsed.datasamples, kind.itemsize * count)[:], kind)
+    library.msr3_free(slot)
+    return None if pymseed.clear_error_messages() else samples
 
 
 def _as_steim_1(record: bytes, count: int) -> NDArray[Any] | None:
