@@ -19,6 +19,7 @@ nav:
       - Locating events: locating.md
       - Events without coordinates: events.md
       - Archives: archives.md
+      - Monitoring a live network: monitor.md
       - Comparing with an analyst: comparing.md
       - Gaps, clocks and checkpoints: streams.md
       - Embedding in C and C++: embedding.md

@@ -19,16 +19,17 @@ class Protection:
 
     def add(self, inputs: Iterable[str | os.PathLike[str]]) -> None:
         """Files, patterns and folders, as they are now; `-` is whatever file standard input comes from."""
-        from kalpick.io.pickfiles import run_folder
+        from kalpick.io.pickfiles import monitor_folder, run_folder
 
         for name in sorted(set(map(os.fsdecode, inputs)) - self._names):
             self._names.add(name)
-            is_run = run_folder.is_run_folder(Path(name))
+            is_run, is_monitor = run_folder.is_run_folder(Path(name)), monitor_folder.is_monitor_folder(Path(name))
             found = [(Path("/dev/stdin"), False)] if name == "-" else listing.expand(name, lambda *_: None)
             for path, among_others in found:
                 with suppress(OSError):
                     key = _identity(path)
                     is_read = not among_others or (is_run and run_folder.is_part_of(Path(name), path))
+                    is_read = is_read or (is_monitor and path.relative_to(name).parts[0] in monitor_folder.PARTS)
                     if is_read or key not in self._files:
                         self._files[key] = path, not is_read
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from kalpick.io.writers.tables import NANOSECONDS, PICK_COLUMNS, iso_time, nanoseconds, pick_row
+from kalpick.io.writers.tables import NANOSECONDS, PICK_COLUMNS, Columns, Row, iso_time, nanoseconds, pick_row
 from kalpick.records import NO_TIME, Event, InputError, Notices, Pick
 
 STATE_VERSION = 1
@@ -100,14 +100,22 @@ class Finder(ABC):
 
 
 def plain_pick(pick: Pick) -> list[Any]:
-    """Its columns in order, with times as nanoseconds and None for what is unknown."""
-    return [
-        None if value != value else nanoseconds(value) if kind is np.datetime64 else kind(value)
-        for kind, value in zip(PICK_COLUMNS.values(), pick_row(pick), strict=True)
-    ]
+    return plain_row(PICK_COLUMNS, pick_row(pick))
 
 
 def pick_of(row: Sequence[Any]) -> Pick:
+    return Pick(*values_of(PICK_COLUMNS, row))
+
+
+def plain_row(columns: Columns, row: Row) -> list[Any]:
+    """Its columns in order, with times as nanoseconds and None for what is unknown."""
+    return [
+        None if value != value else nanoseconds(value) if kind is np.datetime64 else kind(value)
+        for kind, value in zip(columns.values(), row, strict=True)
+    ]
+
+
+def values_of(columns: Columns, row: Sequence[Any]) -> list[Any]:
     """A row from an earlier release may lack the last columns."""
 
     def value_of(kind: Any, value: Any) -> Any:
@@ -115,4 +123,4 @@ def pick_of(row: Sequence[Any]) -> Pick:
             return NO_TIME if value is None else np.datetime64(int(value), "ns")
         return float("nan") if value is None else kind(value)
 
-    return Pick(*map(value_of, PICK_COLUMNS.values(), row))
+    return list(map(value_of, columns.values(), row))

@@ -1,6 +1,6 @@
 """Records each event's waveforms, with a pre-trigger (Baziw and Verbeek 2012)."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -79,11 +79,17 @@ def segments_of(recordings: Sequence[Recording], start: int, end: int) -> list[S
 
 def record_events(events: Iterable[Event], recordings: Sequence[Recording], folder: Path, settings: Settings) -> None:
     for event in events:
-        start, end = span_of(event, settings)
-        write_waveforms(segments_of(recordings, start, end), folder / f"{event.event_id}.mseed")
-        if settings.method == "bank":
-            amplitudes = [one for recording in recordings for one in _amplitudes(recording, start, end, settings)]
-            write_waveforms(amplitudes, folder / f"{event.event_id}.amplitude.mseed")
+        for ending, segments in cuts_of(recordings, *span_of(event, settings), settings):
+            write_waveforms(segments, folder / f"{event.event_id}{ending}")
+
+
+def cuts_of(
+    recordings: Sequence[Recording], start: int, end: int, settings: Settings
+) -> Iterator[tuple[str, list[Segment]]]:
+    """What to record of one event, and how the name of each file ends."""
+    yield ".mseed", segments_of(recordings, start, end)
+    if settings.method == "bank":
+        yield ".amplitude.mseed", [one for own in recordings for one in _amplitudes(own, start, end, settings)]
 
 
 def _amplitudes(recording: Recording, start: int, end: int, settings: Settings) -> Iterable[Segment]:

@@ -131,7 +131,7 @@ class Picks(Sequence[Pick]):
 
 
 def read_picks(path: PathLike, *, start: Any = None, end: Any = None) -> Picks:
-    """Read a picks file that kalpick wrote, or the picks of an archive's run folder.
+    """Read a picks file that kalpick wrote, or the picks in the folder of an archive's run or of a monitor.
 
     Parameters
     ----------

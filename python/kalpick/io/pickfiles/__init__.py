@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
-from kalpick.io.pickfiles import analysts, ours, run_folder
+from kalpick.io.pickfiles import analysts, monitor_folder, ours, run_folder
 from kalpick.io.text.cells import Conventions
 from kalpick.io.text.decoding import decode, is_text
 from kalpick.io.writers.lines import PICKS_HEADER
@@ -29,15 +29,16 @@ def stream_picks(
 ) -> Iterator[Pick]:
     """The picks of a file or a run folder from `start` up to, but not at, `end`. Warns of an unfinished run."""
     with _reading(path):
-        if path.is_dir() and (shortfall := run_folder.shortfall(path)):
-            warnings.warn(f"{path}: {shortfall}", stacklevel=2)
-            if notices is not None:
-                notices.add("unfinished", str(path), shortfall)
-        picks = (
-            run_folder.run_picks(path, start, end)
-            if path.is_dir()
-            else _reader(path, conventions or Conventions())(path)
-        )
+        if monitor_folder.is_monitor_folder(path):
+            picks = monitor_folder.monitor_picks(path, start, end)
+        elif path.is_dir():
+            if shortfall := run_folder.shortfall(path):
+                warnings.warn(f"{path}: {shortfall}", stacklevel=2)
+                if notices is not None:
+                    notices.add("unfinished", str(path), shortfall)
+            picks = run_folder.run_picks(path, start, end)
+        else:
+            picks = _reader(path, conventions or Conventions())(path)
         yield from (
             pick for pick in picks if (start is None or pick.time >= start) and (end is None or pick.time < end)
         )
@@ -71,9 +72,9 @@ def _reading(path: Path) -> Iterator[None]:
 
 
 def holds_picks(path: Path) -> bool:
-    """Whether it is a run folder, or a file in one of the formats that kalpick writes picks in."""
+    """Whether it is a run folder or a monitor's, or a file in one of the formats that kalpick writes picks in."""
     if not os.path.isfile(path) or not os.access(path, os.R_OK):  # noqa: PTH113
-        return run_folder.is_run_folder(path)
+        return run_folder.is_run_folder(path) or monitor_folder.is_monitor_folder(path)
     head = _head(path)
     return _own_reader(head) is not None or (
         is_text(head) and bool(re.match(r"\W*station\W+trace_id\W+phase", decode(head)))

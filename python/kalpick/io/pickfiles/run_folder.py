@@ -39,8 +39,8 @@ def day_file(run: Path, day: np.datetime64 | str) -> Path:
     return run / DAYS / f"{np.datetime64(day).astype('datetime64[D]')}.csv"
 
 
-def day_files(run: Path) -> list[Path]:
-    return _listed(run / DAYS, f"{_DATE}.csv")
+def day_files(run: Path, part: str = DAYS) -> list[Path]:
+    return _listed(run / part, f"{_DATE}.csv")
 
 
 def piece_dates(run: Path) -> list[str]:

@@ -1,0 +1,82 @@
+"""The files of picks and events, written so that writing the same again changes nothing."""
+
+import os
+from pathlib import Path
+
+from kalpick.io.writers.whole import TEXT, output_errors
+from kalpick.monitor.journal import sync, write_all
+from kalpick.monitor.store import Store
+
+
+class Ledger:
+    """A file's size is noted before its first change after a checkpoint, and a restart writes on from there.
+
+    What lies beyond is unconfirmed. It stays for as long as the same is written again, so a reader sees no flicker.
+    """
+
+    def __init__(self, folder: Path, store: Store) -> None:
+        self._folder, self._store = folder, store
+        self._ends = store.changes()
+        with output_errors(folder):
+            for parent in {(folder / name).parent for name in self._ends}:
+                for draft in parent.glob(".*.part"):
+                    draft.unlink()
+
+    def append(self, name: str, header: str, line: str) -> None:
+        path = self._folder / name
+        with output_errors(path):
+            size = self._size(name)
+            # A file may have been moved away meanwhile.
+            end = min(self._noted(name, size), size)
+            data = (line if end else header + line).encode(TEXT["encoding"], TEXT["errors"])
+            path.parent.mkdir(exist_ok=True)
+            with path.open("a+b", buffering=0) as file:
+                file.seek(end)
+                if file.read(len(data)) != data:
+                    file.truncate(end)
+                    try:
+                        write_all(file, data)
+                    except OSError:
+                        file.truncate(end)
+                        raise
+        self._ends[name] = end + len(data)
+
+    def claim(self, name: str) -> Path:
+        """Where to write a file whole."""
+        self._noted(name, 0)
+        self._ends[name] = 2**63
+        with output_errors(path := self._folder / name):
+            path.parent.mkdir(parents=True, exist_ok=True)
+        return path
+
+    @property
+    def has_unconfirmed(self) -> bool:
+        return any(self._size(name) > end for name, end in self._ends.items())
+
+    def settle(self) -> None:
+        """Removes what is unconfirmed, and makes the rest outlast a power cut."""
+        with output_errors(self._folder):
+            for name, end in self._ends.items():
+                if not end:
+                    (self._folder / name).unlink(missing_ok=True)
+                elif self._size(name) > end:
+                    os.truncate(self._folder / name, end)
+            paths = [self._folder / name for name in self._ends]
+            for path in {*paths, *(path.parent for path in paths)}:
+                sync(path)
+
+    def forget_changes(self) -> None:
+        """Once a checkpoint holds them."""
+        self._ends.clear()
+
+    def _noted(self, name: str, size: int) -> int:
+        if name not in self._ends:
+            self._store.add_change(name, size)
+            self._ends[name] = size
+        return self._ends[name]
+
+    def _size(self, name: str) -> int:
+        try:
+            return (self._folder / name).stat().st_size
+        except FileNotFoundError:
+            return 0
