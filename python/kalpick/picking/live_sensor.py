@@ -1,5 +1,6 @@
 """Puts one sensor's records in order as they come, and picks as far as all its components have got."""
 
+import math
 from base64 import b64decode, b64encode
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -85,6 +86,7 @@ class LiveSensor:
         self._doubt: InputError | None = None
         self._late: list[tuple[str, Piece]] = []
         self._is_finished = False
+        self._longest_record = 0.0
         self.first = 0
         """Where its data begins."""
         self.failed = False
@@ -104,7 +106,7 @@ class LiveSensor:
             "position": self._assembler.position,
             "is_finished": self._is_finished,
             "first": self.first,
-            "lag": self.lag,
+            "longest_record": self._longest_record,
             "newest": self.newest,
         }
         return own, b"" if self.engine.stream is None else self.engine.state()
@@ -117,8 +119,7 @@ class LiveSensor:
         self._late = [(orientation, _piece_of(row)) for orientation, row in state["late"]]
         self._assembler.position, self.first, self.newest = state["position"], state["first"], state["newest"]
         self._is_finished = state["is_finished"]
-        if self._settings.max_lag is None:
-            self.lag = max(self.lag, state["lag"])
+        self._allow_for(state["longest_record"])
         if checkpoint:
             self.engine.restore(checkpoint)
             if self._is_finished:
@@ -128,8 +129,8 @@ class LiveSensor:
         """With `in_batches`, records that only follow on wait for `catch_up`, and then cost as much as one."""
         if self.failed:
             return []
-        if self._settings.max_lag is None:
-            self.lag = max(self.lag, _LAG_RECORDS * piece.count * 1e9 / piece.sampling_rate)
+        if (length := piece.count * 1e9 / piece.sampling_rate) > self._longest_record:
+            self._allow_for(length)
         if not in_batches:
             return self._add_now(piece, orientation)
         if channel := self._channels.get(orientation):
@@ -153,6 +154,11 @@ class LiveSensor:
             channel.reach = channel.batch_end
         return self._release_ready() if batches else []
 
+    def _allow_for(self, record_length: float) -> None:
+        if self._settings.max_lag is None:
+            self.lag = max(self.lag, _LAG_RECORDS * record_length)
+        self._longest_record = min(record_length, self.lag / _LAG_RECORDS)
+
     def _add_now(self, piece: Piece, orientation: str) -> list[Pick]:
         if orientation not in self._channels:
             self._regroup(piece.trace_id, orientation)
@@ -165,10 +171,14 @@ class LiveSensor:
     def _release_ready(self) -> list[Pick]:
         if self.failed or self.newest is None or (self._doubt and self.newest - self.first < self.lag):
             return []
-        names = zip(self._order[: self._settings.components], self._assembler.cursors, strict=False)
-        return self._release(
-            [cursor for name, cursor in names if self._is_awaited(self._channels.get(name), self.newest)]
-        )
+        awaited, until = [], math.inf
+        for name, cursor in zip(self._order[: self._settings.components], self._assembler.cursors, strict=False):
+            if self._is_awaited(self._channels.get(name), self.newest):
+                awaited.append(cursor)
+            elif name in self._channels:
+                # If it returns, its first record may come after the others' of the same time.
+                until = self.newest - self._longest_record
+        return self._release(awaited, until)
 
     def _is_awaited(self, channel: _Channel | None, newest: int) -> bool:
         """One that is further behind than the lag is silent, and is not waited for until it is heard again."""
@@ -273,12 +283,12 @@ class LiveSensor:
             self._channels[name].cursor if name in self._channels else Cursor() for name in self._order
         ]
 
-    def _release(self, awaited: list[Cursor]) -> list[Pick]:
+    def _release(self, awaited: list[Cursor], until: float = math.inf) -> list[Pick]:
         try:
             if self._doubt:
                 raise self._doubt
             found = []
-            for segment in self._assembler.segments(awaited=awaited):
+            for segment in self._assembler.segments(until, awaited):
                 found += self.engine.push(segment)
                 self._is_finished = False
             return found
