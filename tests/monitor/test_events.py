@@ -7,10 +7,11 @@ import json
 import numpy as np
 import obspy
 import pytest
-from monitor.sites import SECOND, START, event_ids, joined, origins_of, records_in, status_of, watch
+from monitor.sites import SECOND, START, Record, event_ids, joined, origins_of, records_in, status_of, watch
 from records import kalpick_command
 
 import kalpick
+from benchmarks.monitor import records_of
 from kalpick.monitor.journal import Mark
 from kalpick.network.guided import filtered
 
@@ -80,6 +81,24 @@ def test_silence_delays_an_event_by_no_more_than_max_lag(site, tmp_path, max_lag
     assert lag - 4 * RECORD < more.max() <= lag and more.max() > 0 and abs(more[-2]) <= RECORD
     assert max(usual.delays[1:]) <= status_of(tmp_path / "usual")["event_delay"] + 2 * RECORD
     assert any("XX.E..HH: it has gone silent" in line for line in silent.said) == ("stations" in lost)
+
+
+def test_a_slow_channel_or_one_that_cannot_be_picked_holds_nothing_up(site, tmp_path):
+    records, noise = list(site.records), np.random.default_rng(0).normal(size=1800)
+    # Records of some minutes each, which grow longer. They come as early as they could.
+    slow = (noise * np.where(np.arange(1800) < 210, 9000, 9)).astype(np.int32)
+    for code in "ZNE":
+        ends, parts = zip(*records_of(f"XX.A..LH{code}", START, 1.0, slow), strict=True)
+        records += [Record(start, "A", code, data) for start, data in zip([START, *ends], parts, strict=False)]
+    for code in "UVW":
+        records += [
+            Record(end, "F", code, data) for end, data in records_of(f"XX.F..HH{code}", START, 100.0, np.tile(slow, 9))
+        ]
+    watched = watch(sorted(one for one in records if one.end <= site.records[-1].end), tmp_path, **site.located)
+    assert [event.event_id for event in watched.events] == event_ids(site.folder)
+    assert max(watched.delays[1:]) <= status_of(tmp_path)["event_delay"] + 2 * RECORD < 90
+    assert status_of(tmp_path)["sensors"]["XX.F..HH"]["state"] == "failed"
+    assert not any("silent" in line for line in watched.said) and any("--channels" in line for line in watched.said)
 
 
 def test_events_go_on_when_most_stations_are_silent(site, tmp_path):

@@ -5,6 +5,7 @@ import signal
 import sys
 from contextlib import closing
 from pathlib import Path
+from typing import Any
 
 from kalpick.cli import console
 from kalpick.cli.status_table import StatusTable
@@ -33,9 +34,13 @@ def watch(name: str, folder: Path, format: str | None, cut: bool, on_event: str 
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, lambda number, _: signals.append(number))
     with closing(StatusTable()) as table:
-        plan = running.Plan(folder, settings, console.say, printer.show, table.show, cut, words)
+
+        def show_status(status: dict[str, Any]) -> None:
+            printer.begin()
+            table.show(status)
+
+        plan = running.Plan(folder, settings, console.say, printer.show, show_status, cut, words)
         notices = running.run(source, plan, lambda: bool(signals))
-    printer.begin()
     if notices.failures:
         raise SystemExit(1)
 
@@ -54,6 +59,7 @@ class _Printer:
         self._header = "".join(lines.csv_lines(event_table([]))) if format == "csv" else ""
 
     def begin(self) -> None:
+        """Prints the header, the first time."""
         self._print(self._header)
         self._header = ""
 

@@ -64,6 +64,8 @@ class Clock:
         if (pulse := self._pulses.get(name)) is None or newest < pulse.newest:
             pulse = self._pulses[name] = _Pulse(newest, self._reading_of(newest), self.elapsed)
         elif not self.is_held:
+            if 2 * length > self.lag and self._is_among_quicker(name):
+                length = 0
             # A gap moves a reading up to the others', and a backlog only as far as its own stamps go.
             pulse.reading = min(pulse.reading + newest - pulse.newest, max(pulse.reading + length, self.elapsed))
             self.elapsed = max(self.elapsed, pulse.reading)
@@ -150,6 +152,11 @@ class Clock:
 
     def _reading_of(self, newest: int) -> int:
         return self.elapsed - (0 if self.now is None else max(self.now - newest, 0))
+
+    def _is_among_quicker(self, name: str) -> bool:
+        """One record of such a sensor may last for minutes, which would make all the others seem silent."""
+        core = self._sensors[name].engine.stream
+        return core is not None and self.picker_delay <= _SLOWEST_PICKER < SECOND * core.worst_delay(True)
 
     def _silence(self, name: str, pulse: _Pulse) -> float:
         """In lags."""

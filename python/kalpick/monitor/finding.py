@@ -23,7 +23,8 @@ from kalpick.records.times import FURTHEST
 class Finding:
     def __init__(self, settings: Settings, notices: Notices, shelf: Shelf) -> None:
         self._settings, self._notices, self._shelf = settings, notices, shelf
-        self._origins: dict[str, int | None] = {}
+        self.origins: dict[str, int | None] = {}
+        """Each NET.STA.LOC, and what its picks' offsets count from."""
         self._finder = event_finder(settings, notices)
         self._review = Review(self._finder.locator) if isinstance(self._finder, GrowingAssociation) else None
         # Picks beyond the watermark stay out of the finder, where those of a wrong clock would pile up.
@@ -42,10 +43,9 @@ class Finding:
         """For the events that have been found but not given."""
         return min((start for start, _, _ in self._found), default=None)
 
-    def add_station(self, station: str, origin: int | None) -> None:
-        """A NET.STA.LOC, and what its picks' offsets count from."""
-        before = len(set(map(station_of, self._origins)))
-        self._origins.setdefault(station, origin)
+    def add_station(self, station: str) -> None:
+        before = len(set(map(station_of, self.origins)))
+        self.origins.setdefault(station, None)
         # With no coordinates, a very small network needs fewer stations to agree.
         if self._review is None and before <= USUAL_MIN_STATIONS:
             self._renew(self._finder.state())
@@ -78,7 +78,7 @@ class Finding:
 
     def state(self) -> dict[str, Any]:
         return {
-            "origins": self._origins,
+            "origins": self.origins,
             "finder": self._finder.state(),
             "waiting": [plain_pick(pick) for _, _, pick in sorted(self._waiting)],
             "found": [[start, end, _plain_event(event)] for start, end, event in self._found],
@@ -86,27 +86,27 @@ class Finding:
         }
 
     def restore(self, state: Mapping[str, Any]) -> None:
-        self._origins, self.last_event = dict(state["origins"]), state["last_event"]
+        self.origins, self.last_event = dict(state["origins"]), state["last_event"]
         self._renew(state["finder"])
         self.push(map(pick_of, state["waiting"]))
         self._found.extend((start, end, _event_of(event)) for start, end, event in state["found"])
 
     def _renew(self, state: Mapping[str, Any] | None) -> None:
-        self._finder = event_finder(self._settings, self._notices, self._origins)
+        self._finder = event_finder(self._settings, self._notices, self.origins)
         if state is not None:
             self._finder.restore(state)
 
     def _reviewed(self, watermark: int) -> list[Event]:
         for event in self._finder.pop():
             time = nanoseconds(event.time)
-            start, end = self._review.span(event, self._origins) if self._review else (time, time)
+            start, end = self._review.span(event, self.origins) if self._review else (time, time)
             self._found.append((start, end, event))
             self.last_event = time
         events = []
         while self._found and self._found[0][1] <= watermark:
             event = self._found.popleft()[2]
             if self._review is not None and event.fits and self._can_review(event):
-                event = self._review.review(event, self._origins, self._shelf.fetch)
+                event = self._review.review(event, self.origins, self._shelf.fetch)
             events.append(with_phases(event, self._settings.phases))
         return events
 

@@ -71,11 +71,11 @@ class Pipeline:
             if (sensor := self.network.sensor(name)).failed:
                 continue
             self.shelf.add(record, record.start + length)
+            if name not in self.recent_picks:
+                self.recent_picks[name] = deque()
+                self.finding.add_station(_station_of(name))
             if picks := sensor.add(self.reader.piece(record), orientation, in_batches=True):
                 self._take_picks(name, picks)
-            if name not in self.recent_picks and sensor.newest is not None:
-                self.recent_picks[name] = deque()
-                self.finding.add_station(record.trace_id.rpartition(".")[0], record.start)
             if sensor.newest is not None:
                 self.clock.hear(name, sensor.newest, length)
             self._until_round -= 1
@@ -86,17 +86,19 @@ class Pipeline:
         """Gives all that waits for more data. The pipeline cannot go on from there, but its last state can."""
         for name, sensor in self.network.sensors.items():
             self._take_picks(name, sensor.finish())
+            self.finding.origins[_station_of(name)] = sensor.engine.origin
         self._publish(self.finding.flush(), FURTHEST)
 
     def state(self) -> Iterator[tuple[str, bytes]]:
         """In named parts, so that the checkpoints of all the pickers are never in memory together."""
         sensors = {name: sensor for name, sensor in self.network.sensors.items() if not sensor.failed}
+        trace_ids = [trace_id for sensor in sensors.values() for trace_id in sensor.trace_ids]
         own = {
             "sensors": list(sensors),
             "channels": self.reader.wanted,
             "select": self._settings.select,
             "clock": self.clock.state(),
-            "shelf": self.shelf.trace_ids,
+            "shelf": trace_ids,
             "finding": self.finding.state(),
             "repeats": self._repeats.state(),
             "cuts": self._cuts,
@@ -105,7 +107,7 @@ class Pipeline:
             "events": [self.events, self.last_event_id],
         }
         yield "pipeline", json.dumps(own).encode()
-        yield from ((f"shelf {trace_id}", self.shelf.state(trace_id)) for trace_id in self.shelf.trace_ids)
+        yield from ((f"shelf {trace_id}", self.shelf.state(trace_id)) for trace_id in trace_ids)
         for name, sensor in sensors.items():
             plain, checkpoint = sensor.state()
             yield f"sensor {name}", json.dumps(plain).encode()
@@ -149,13 +151,14 @@ class Pipeline:
             if pick.phase in self._settings.phases:
                 self.outputs.write_pick(pick)
             if not pick.score < STRONG:
-                self.recent_picks.setdefault(name, deque()).append(nanoseconds(pick.time))
+                self.recent_picks[name].append(nanoseconds(pick.time))
         self.finding.push(picks)
 
     def _round(self) -> None:
         for name, sensor in self.network.sensors.items():
             if picks := sensor.catch_up():
                 self._take_picks(name, picks)
+            self.finding.origins[_station_of(name)] = sensor.engine.origin
         if self.clock.must_turn_back(self.finding.last_event):
             self._publish(self.finding.flush(), FURTHEST)
             self.clock.turn_back()
@@ -193,7 +196,7 @@ class Pipeline:
         oldest = max(min(*needed, self.finding.needs_waveforms_from or FURTHEST) - _SPARE, NEVER)
         for name, sensor in self.network.sensors.items():
             newest, start, end = sensor.newest or 0, oldest, FURTHEST
-            times = self.recent_picks.get(name, deque())
+            times = self.recent_picks[name]
             while times and not newest - HOUR < times[0] <= newest:
                 times.popleft()
             if sensor.failed:
@@ -203,6 +206,10 @@ class Pipeline:
                 end = max(clock.now, newest) + DAY
                 if newest > clock.now + DAY:
                     start = FURTHEST if clock.is_silent(name) else newest - round(SILENT_LAGS * sensor.lag)
-                    self.finding.drop_between(name.rpartition(".")[0], clock.now + DAY, start)
+                    self.finding.drop_between(_station_of(name), clock.now + DAY, start)
             for trace_id in sensor.trace_ids:
                 self.shelf.keep(trace_id, start, end)
+
+
+def _station_of(sensor: str) -> str:
+    return sensor.rpartition(".")[0]

@@ -60,10 +60,6 @@ class Shelf:
         recordings = self.recordings(start, end, station)
         return [segment for one in recordings for segment in one.segments(Notices(), start, end)]
 
-    @property
-    def trace_ids(self) -> list[str]:
-        return list(self._rows)
-
     def state(self, trace_id: str) -> bytes:
         return self._rows[trace_id].tobytes()
 
