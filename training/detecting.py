@@ -10,7 +10,7 @@ from torch.nn import functional
 from training import model, tape
 from training.descent import descend
 from training.dice import Dice
-from training.frames import BLOCK_ROWS
+from training.frames import BLOCK_ROWS, FEATURE_STEPS
 from training.model import Network
 
 _BATCH, _WINDOW_BLOCKS = 12, 128
@@ -30,7 +30,7 @@ def batch(windows: NDArray[np.void]) -> tuple[dict[str, torch.Tensor], torch.Ten
     def tensor(name: str) -> torch.Tensor:
         return torch.from_numpy(np.ascontiguousarray(windows[name])).float()
 
-    inputs = {"rises": tensor("rises").flatten(1, 2) / tape.SCALE, "shape": tensor("shape") / tape.SCALE}
+    inputs = {"rises": tensor("rises").flatten(1, 2) / FEATURE_STEPS, "shape": tensor("shape") / FEATURE_STEPS}
     return inputs, tensor("target").flatten(1, 2) / 100
 
 

@@ -97,7 +97,9 @@ def _any_record(dice: Dice, library: Library, by_size: bool = False) -> Scene:
 def _plain(dice: Dice, library: Library) -> Scene:
     # Nothing else varies them, so a small set would be learnt by heart if it came as often as a large one.
     scene = _any_record(dice, library, by_size=True)
-    scene = _halved(dice, scene.retimed(scene.samples.astype(float)), _period_at(scene, scene.arrivals[0].frame), 0.4)[0]
+    scene = _halved(dice, scene.retimed(scene.samples.astype(float)), _period_at(scene, scene.arrivals[0].frame), 0.4)[
+        0
+    ]
     scene = scene.cut(int(scene.arrivals[0].frame * dice.between(0, 0.3)), _LONGEST)
     scene.samples = noise.turned(scene.samples, dice.between(0, 7)) / size(np.diff(scene.samples))
     scene.samples[1:] *= 1 if scene.three else np.nan
@@ -109,6 +111,20 @@ def _real_event(dice: Dice, library: Library) -> Scene:
     scene = _altered(dice, scene, _period_at(scene, scene.arrivals[0].frame))
     if len(scene.arrivals) > 1 and scene.arrivals[1].phase == S and scene.arrivals[1].certainty == 1:
         scene = _rebalanced(dice, scene)
+    return _in_two_steps(dice, scene, _period_at(scene, scene.arrivals[0].frame)) if dice.chance(0.1) else scene
+
+
+def _in_two_steps(dice: Dice, scene: Scene, period: float) -> Scene:
+    """A small start, and the main rupture a cycle or two behind it. The onset is the start's."""
+    lag, p = int(np.clip(period * dice.ratio(0.7, 3), 5, 45)), int(scene.arrivals[0].frame)
+    gain = dice.ratio(2, 7)
+    x = high_pass(high_pass(scene.samples, 250), 250)
+    # The first arrival must stand out by itself. The second comes without the noise before it.
+    if size(x[0, p : p + lag]) > 2.5 * size(x[0, max(p - 200, 0) : max(p - 3, 1)]) and p + lag < scene.frames:
+        since = np.arange(scene.frames) - p
+        main = x * np.clip((since + 4) / 4, 0, 1) * np.clip(1 - since / (scene.frames - p), 0, 1)
+        scene.samples[:, lag:] += gain * dice.sign() * main[:, :-lag]
+        scene.arrivals[1:] = [one._replace(frame=one.frame + lag * (gain > 4)) for one in scene.arrivals[1:]]
     return scene
 
 

@@ -10,13 +10,12 @@ from scipy import ndimage, optimize, special
 
 from training import detecting, tape
 from training.dice import Dice
-from training.frames import BLOCK_FRAMES, ROW_FRAMES
+from training.frames import ROW_FRAMES
 from training.model import Network
 
 WEIGHTS = Path(__file__).parents[1] / "cpp/src/auto/weights.inc"
 # The examples hold an event a minute at 100 Hz, far more than most recordings do, so the odds are lowered by this.
 _RARITY = 0.45
-_LEVELS = 2047
 _PEAK_ROWS, _LEAST_HEIGHT = 5, 0.03
 
 
@@ -54,24 +53,22 @@ def _logistic(terms: NDArray[np.float64], truth: NDArray[np.float64]) -> NDArray
     return np.asarray(optimize.minimize(loss, np.zeros(4), jac=True, bounds=[(None, None), *[(0, None)] * 3]).x)
 
 
-def _source(name: str, network: Network, input_frames: dict[str, int]) -> str:
+def _source(name: str, network: Network) -> str:
     names = [*network.graph.inputs, *network.layers]
-    frames, arrays = dict(input_frames), []
+    frames, arrays = {one: form.frames for one, form in network.graph.inputs.items()}, []
     rows = [
-        f'{{"{one}", -1, -1, -1, {channels}, 0, 0, 0, 1, 1, false, {frames[one]}, nullptr, 0}}'
-        for one, channels in network.graph.inputs.items()
+        f'{{"{one}", -1, -1, -1, {form.channels}, 0, 0, 0, 1, 1, false, {form.frames}, {form.gain:.1f}F, nullptr}}'
+        for one, form in network.graph.inputs.items()
     ]
     for layer in network.graph.layers:
-        linear = network.linear[layer.name]
-        values = torch.cat([linear.weight.T.flatten(), linear.bias]).detach().numpy()
-        # The biases may be the larger by far, and must not cost the weights their precision.
-        scale = max(float(linear.weight.detach().abs().max()) / _LEVELS, float(np.abs(values).max()) / 32767)
-        numbers = textwrap.fill(", ".join(map(str, np.rint(values / scale).astype(int))), 140).replace(", ", ",")
+        weights, biases = network.integers(layer.name)
+        values = torch.cat([weights.T.flatten(), biases]).int().tolist()
+        numbers = textwrap.fill(", ".join(map(str, values)), 150).replace(", ", ",")
         arrays.append(f"constexpr std::int16_t {name}_{layer.name}[] = {{\n{numbers}}};")
         frames[layer.name] = frames[layer.source] * layer.stride // layer.split
         links = [names.index(one) if one else -1 for one in (layer.source, layer.added, layer.kept)]
         shape = [layer.channels, layer.taps, layer.offset, layer.dilation, layer.stride, layer.split]
-        fields = [*links, *shape, str(layer.relu).lower(), frames[layer.name], f"{name}_{layer.name}", f"{scale:.7e}F"]
+        fields = [*links, *shape, str(layer.relu).lower(), frames[layer.name], 0, f"{name}_{layer.name}"]
         rows.append(f'{{"{layer.name}", {", ".join(map(str, fields))}}}')
     return "\n".join([*arrays, f"constexpr Layer {name}_layers[] = {{", *(f"    {row}," for row in rows), "};"])
 
@@ -85,7 +82,7 @@ def write(detector: Network, timer: Network, unseen_reel: Path, path: Path = WEI
     parts = [
         "// Written by `make weights`; do not edit.",
         f"constexpr Calibration calibrations[2][2] = {{{table}}};",
-        _source("detector", detector, {"rises": ROW_FRAMES, "shape": BLOCK_FRAMES}),
-        _source("timer", timer, {"window": 1}),
+        _source("detector", detector),
+        _source("timer", timer),
     ]
     path.write_text("\n".join(parts) + "\n")

@@ -19,13 +19,13 @@ from training.model import Network
 
 class Size(NamedTuple):
     examples_a_reel: int = 2000
-    detector_reels: int = 70
-    detector_steps: int = 32_000
-    false_alarm_reels: int = 6
-    polishing_steps: int = 8000
+    detector_reels: int = 120
+    detector_steps: int = 60_000
+    false_alarm_reels: int = 12
+    polishing_steps: int = 12_000
     prompt_steps: int = 4000
-    timer_reels: int = 30
-    timer_steps: int = 24_000
+    timer_reels: int = 56
+    timer_steps: int = 20_000
 
 
 # Each kind of reel has seeds of its own.

@@ -126,8 +126,8 @@ def earthquake(dice: Dice) -> Event:
         )
         _lay(x, own, at, strength * level_before(at))
 
-    if dice.chance(0.3):
-        converted(LEAD + lag * dice.between(0.08, 0.5), across if dice.chance(0.6) else along, dice.ratio(0.5, 1.8))
+    if dice.chance(0.4):
+        converted(LEAD + lag * dice.between(0.08, 0.6), across if dice.chance(0.65) else along, dice.ratio(0.5, 2))
     has_s = dice.chance(0.92)
     if has_s:
         if dice.chance(0.3):
@@ -168,12 +168,18 @@ def pulses(dice: Dice) -> Event:
     for phase, own, direction in ((P, period, along), (S, slow, across)):
         shape = Envelope(own * dice.ratio(0.02, 0.4), own * dice.ratio(0.2, 2.5), coda, own * dice.ratio(2, 30))
         wave, is_sharp = _wave_train(dice, int(80 * own), own, shape, direction, 0.15 + abs(direction) * 0.7)
-        _lay(x, wave, LEAD + lag * phase, dice.ratio(0.25, 4) ** phase)
+        _lay(x, wave, LEAD + lag * phase, gain := dice.ratio(0.25, 4) ** phase)
         polarity += direction[0] * (phase == P and is_sharp and abs(direction[0]) > 0.3)
         if phase == P and dice.chance(0.1):
             return _event(x, period, None, polarity)
-    if dice.chance(0.4):
-        _lay(x, wave[[0, 2, 1]] * [[0.5], [1], [-1]], LEAD + lag * (1 + dice.ratio(0.01, 0.1)), dice.ratio(0.3, 1.5))
+    if dice.chance(0.45):
+        # The rock splits the S, and the slow wave may be the larger.
+        _lay(
+            x,
+            wave[[0, 2, 1]] * [[0.5], [1], [-1]],
+            LEAD + lag * (1 + dice.ratio(0.01, 0.12)),
+            gain * dice.ratio(0.3, 5),
+        )
     return _event(x, period, lag, polarity)
 
 

@@ -9,12 +9,10 @@ from numpy.typing import NDArray
 from kalpick import _core
 from training.dice import Dice
 from training.examples import example
-from training.frames import BLOCK_FRAMES, BLOCK_ROWS, LOOK_AHEAD_BLOCKS, ROW_FRAMES
+from training.frames import BLOCK_FRAMES, BLOCK_ROWS, FEATURE_STEPS, LOOK_AHEAD_BLOCKS, ROW_FRAMES
 from training.library import Library
 from training.scene import Scene
 
-SCALE = 20
-"""Features are stored as bytes, in units of one over this."""
 WIDTHS = (8.0, 11.0)
 """The standard deviation, in frames, of the bell that stands for a P and for an S."""
 UNKNOWN = -1
@@ -61,8 +59,8 @@ def blocks_of(scene: Scene, dice: Dice) -> NDArray[np.void]:
 def packed(made: Features, target: NDArray[np.floating]) -> NDArray[np.void]:
     """`target` is in hundredths, for each row and phase."""
     blocks = np.zeros(len(made.shape), BLOCK)
-    blocks["rises"] = np.rint(SCALE * made.rises).reshape(blocks["rises"].shape)
-    blocks["shape"] = np.rint(SCALE * made.shape)
+    blocks["rises"] = np.rint(FEATURE_STEPS * made.rises).reshape(blocks["rises"].shape)
+    blocks["shape"] = np.rint(FEATURE_STEPS * made.shape)
     blocks["target"] = target.reshape(blocks["target"].shape)
     blocks["begins"][0] = True
     return blocks

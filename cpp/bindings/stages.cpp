@@ -131,7 +131,6 @@ py::list layers(bool timer) {
         const Layer& layer = graph[i];
         if (layer.source < 0) continue;
         const auto name = [&](int other) { return other < 0 ? "" : graph[other].name; };
-        const auto rows = static_cast<size_t>(graph.biases(i) - graph.weights(i)) / graph.width(i) + 1;
         py::dict own;
         for (const auto& [key, other] :
              {std::pair{"name", i}, {"source", layer.source}, {"added", layer.added}, {"kept", layer.kept}})
@@ -145,7 +144,9 @@ py::list layers(bool timer) {
                                          {"relu", layer.relu ? 1 : 0}}) {
             own[key] = value;
         }
-        own["values"] = Contiguous<float>({rows, graph.width(i)}, graph.weights(i));
+        own["values"] =
+            Contiguous<std::int16_t>({graph.inputs(i) + 1, static_cast<size_t>(layer.channels)}, layer.values);
+        own["gain"] = graph[layer.source].gain;
         all.append(own);
     }
     return all;
@@ -157,8 +158,9 @@ Contiguous<float> timer_output(const Contiguous<float>& window) {
     const int output = timer_graph().find("onset"),
               cells = static_cast<int>(kernels::onset_frames) / timer_graph()[output].frames;
     Network network(timer_graph(), -1, output, kernels::onset_frames);
-    std::copy_n(window.data(), window.size(), network.row(timer_graph().find("window"), 0));
     network.begin_window(kernels::onset_frames);
+    const int input = timer_graph().find("window");
+    network.write(input, 0, network.allowed(input), window.data());
     network.make(output, 0, cells);
     return Contiguous<float>({static_cast<size_t>(cells), timer_graph().width(output)}, network.row(output, 0));
 }

@@ -64,17 +64,18 @@ def test_features(instruction_set):
 
 
 @cache
-def reference_probabilities(output):
-    rises, shape = (np.pad(one, ((0, 9 * len(one) // 32), (0, 0))).astype(float) for one in stages.features(X))
+def reference_probabilities(output, *features):
+    rises, shape = (np.pad(one, ((0, 9 * len(one) // 32), (0, 0))) / 20 for one in features)
     log_odds = _auto.network(stages.layers(False), {"rises": rises.tolist(), "shape": shape.tolist()}, output)
     return 1 / (1 + np.exp(-np.reshape(log_odds, (-1, 2))[:256]))
 
 
 @pytest.mark.parametrize("output", ["phases", "prompt_phases"])
 def test_the_detector(instruction_set, output):
-    found, wanted = stages.probabilities(X, 0, output != "phases"), reference_probabilities(output)
+    steps = (tuple(map(tuple, np.rint(20 * one).tolist())) for one in stages.features(X))
+    found, wanted = stages.probabilities(X, 0, output != "phases"), reference_probabilities(output, *steps)
     awake = found > 0
-    assert_allclose(found[awake], wanted[awake], atol=2e-3)
+    assert_allclose(found[awake], wanted[awake], atol=1e-6)
     assert wanted[~awake].max(initial=0) < 0.05 and np.abs(8 * wanted.argmax(axis=0) - [900, 1150]).max() <= 16
 
 
@@ -83,14 +84,21 @@ def reference_window():
     return np.array(_auto.onset_series(STEPS[0][900 - 288 : 900 + 80], 288 - 56, 288 - 112))
 
 
-@cache
-def reference_timer():
-    window = np.pad(reference_window(), ((0, 0), (0, 2)))
-    return window, _auto.network(stages.layers(True), {"window": window.tolist()}, "onset")
-
-
-def test_the_timer(instruction_set):
+def test_the_timers_window(instruction_set):
     (window,), _ = stages.onset_windows(X * [[1], [np.nan], [np.nan]], 0, [900], [False])
     assert_allclose(window[:, :8], reference_window(), atol=5e-3)
-    window, wanted = reference_timer()
-    assert_allclose(stages.timer_output(window)[:, :8], wanted, atol=1e-3)
+
+
+@cache
+def reference_timer(is_wild):
+    window = (
+        np.random.default_rng(0).normal(0, 4, (192, 10)) if is_wild else np.pad(reference_window(), ((0, 0), (0, 2)))
+    )
+    window = window.astype(np.float32)
+    return window, _auto.network(stages.layers(True), {"window": window.reshape(96, 20).tolist()}, "onset")
+
+
+@pytest.mark.parametrize("is_wild", [False, True], ids=["an onset", "values that saturate"])
+def test_the_timer(instruction_set, is_wild):
+    window, wanted = reference_timer(is_wild)
+    assert_array_equal(stages.timer_output(window)[:, :8], wanted)

@@ -102,6 +102,7 @@ void Features::make(const Octave& octave, Frame first_row, Frame rows, float* fe
         kept[i] = static_cast<std::uint8_t>(live);
         (quantum_ * quantum_ * (quantum_[3] < 0 ? floor_share_ : 0) + Quad::all(least_floor)).put(contexts[i].floor);
         shares_.put(contexts[i].share);
+        std::memcpy(contexts[i].rows, live_rows_.data(), sizeof live_rows_);
         float* flags = features + i * row_features + 3 * bands;
         live_flags[live].put(flags);
         flags[3] = live == 0 ? 0.0F : grains[i][3];
@@ -112,7 +113,7 @@ void Features::make(const Octave& octave, Frame first_row, Frame rows, float* fe
                        energies.data());
     kernels_->rises(design_, backgrounds_, energies.data(), contexts.data(), static_cast<size_t>(first_row), count,
                     features);
-    if ((first_row + rows) % block_rows == 0) make_shape(live, shape);
+    if ((first_row + rows) % block_rows == 0) make_shape(live, first_row + rows - 1, shape);
     if ((first_row + rows) % coarsening_rows != 0) return;
     coarsen(&filters_.first[0][0][0], sizeof filters_.first / sizeof(float));
     coarsen(&filters_.second[0][0][0], sizeof filters_.second / sizeof(float));
@@ -127,17 +128,25 @@ void Features::count_row(unsigned live, unsigned leaving) {
     counted_live_ = live;
 }
 
-void Features::make_shape(unsigned live, float* shape) const {
+void Features::make_shape(unsigned live, Frame last_row, float* shape) const {
     if (live == 0) {
         std::fill_n(shape, shape_features, 0.0F);
         return;
     }
     const size_t north = (live & 2U) != 0 ? 1 : (live & 4U) != 0 ? 2 : 0, east = (live & 4U) != 0 ? 2 : north;
     // Counted from one of them, so that the units leave no trace even in the rounding.
-    const Quad origin = Quad::all(backgrounds_.sums[north][0] * shares_[north]);
+    const auto origin =
+        static_cast<std::uint32_t>(backgrounds_.logs[static_cast<size_t>(last_row) % live_.size()][north][0]);
     std::array<Quad, 4> levels;  // NOLINT(cppcoreguidelines-pro-type-member-init)
     for (size_t half = 0; half < 2; ++half) {
-        const auto level = [&](size_t c) { return Quad::from(backgrounds_.sums[c] + 4 * half) * shares_[c] - origin; };
+        const auto level = [&](size_t c) {
+            const std::uint32_t origins = origin * static_cast<std::uint32_t>(live_rows_[c]);
+            Quad sums{};
+            for (size_t k = 0; k < 4; ++k)
+                sums.lanes[k] = static_cast<float>(static_cast<std::int32_t>(
+                    static_cast<std::uint32_t>(backgrounds_.sums[c][4 * half + k]) - origins));
+            return sums * (shares_[c] * kernels::log_unit);
+        };
         levels[2 + half] = (level(north) + level(east)) * 0.5F;
         levels[half] = (live & 1U) != 0 ? level(0) : levels[2 + half];
     }

@@ -38,7 +38,7 @@ private:
 
     /// A row of the `live` components enters the backgrounds, and one of those `leaving` goes.
     void count_row(unsigned live, unsigned leaving);
-    void make_shape(unsigned live, float* shape) const;
+    void make_shape(unsigned live, Frame last_row, float* shape) const;
 
     const kernels::BandKernels* kernels_ = &kernels::band_kernels();
     bool has_horizontals_ = false;  // So far in this run.
@@ -47,7 +47,7 @@ private:
     kernels::BandFilters filters_{};
     kernels::Backgrounds backgrounds_{};
     std::array<std::uint8_t, kernels::background_rows> live_{};
-    std::array<std::int32_t, 3> live_rows_{};
+    std::array<std::int32_t, 4> live_rows_{};
     Quad shares_{};  // One over those, for the components of `counted_live_`.
     unsigned counted_live_ = 0, has_moved_ = 0;
     /// The smallest step of each recent block, and of them all: one count of a coarse digitiser.

@@ -1,6 +1,7 @@
 #include "auto/network.hpp"
 
 #include <algorithm>
+#include <array>
 #include <cstring>
 #include <stdexcept>
 #include <string>
@@ -8,11 +9,13 @@
 namespace kalpick {
 namespace {
 
+using kernels::channel_group;
 using kernels::channel_multiple;
 using std::int64_t;
 using std::size_t;
 
-size_t lines_for(size_t floats) { return (floats + channel_multiple - 1) / channel_multiple; }
+size_t lines_for(size_t bytes) { return (bytes + sizeof(CacheLine) - 1) / sizeof(CacheLine); }
+size_t size_of(const kernels::Ring& ring) { return (ring.mask + 1) * ring.row_bytes; }
 // `by` is a power of two, as every stride, split and row length is.
 Row floor_divided(Row row, Row by) {
     for (; by > 1; by /= 2) row >>= 1;
@@ -26,15 +29,29 @@ Row last_tap(const Layer& layer) { return layer.offset + layer.dilation * (layer
 Graph::Graph(const Layer* layers, size_t count) : layers_(layers, layers + count) {
     for (int i = 0; i < static_cast<int>(count); ++i) {
         starts_.push_back(values_.size());
-        const Layer& layer = layers[i];
-        if (layer.source < 0) continue;
-        const Layer& source = layers[layer.source];
-        const auto channels = static_cast<size_t>(layer.channels);
-        const auto rows = static_cast<size_t>(layer.taps * source.channels / source.split) + 1;
-        values_.resize(values_.size() + lines_for(rows * width(i)));
-        float* to = values_[starts_.back()].lanes;
-        for (size_t k = 0; k < rows * channels; ++k)
-            to[k / channels * width(i) + k % channels] = static_cast<float>(layer.values[k]) * layer.scale;
+        if (layers[i].source < 0) continue;
+        values_.resize(values_.size() + lines_for((inputs(i) + channel_group) * width(i)));
+        pack(i, values_[starts_.back()].bytes());
+    }
+}
+
+void Graph::pack(int layer, std::uint8_t* to) const {
+    const Layer& own = (*this)[layer];
+    const auto channels = static_cast<size_t>(own.channels);
+    const size_t count = inputs(layer), group_bytes = channel_group * width(layer);
+    const int zero = (*this)[own.source].source < 0 ? kernels::input_zero : 0;
+    for (size_t c = 0; c < channels; ++c) {
+        const int bias = own.values[count * channels + c];
+        std::array<int, 2> starts{bias >> 1, bias - (bias >> 1)};
+        for (size_t i = 0; i < count; ++i) {
+            const int weight = own.values[i * channels + c];
+            to[i / channel_group * group_bytes + channel_group * c + i % channel_group] =
+                static_cast<std::uint8_t>(weight);
+            starts[i / 2 % 2] -= zero * weight;
+        }
+        const auto held = [](int sum) { return static_cast<std::int16_t>(std::clamp(sum, INT16_MIN, INT16_MAX)); };
+        const std::array<std::int16_t, 2> sums{held(starts[0]), held(starts[1])};
+        std::memcpy(to + count * width(layer) + channel_group * c, sums.data(), sizeof sums);
     }
 }
 
@@ -47,12 +64,13 @@ int Graph::find(const char* name) const {
 
 size_t Graph::width(int layer) const {
     const auto channels = static_cast<size_t>((*this)[layer].channels);
-    return (*this)[layer].source < 0 ? channels : lines_for(channels) * channel_multiple;
+    return (*this)[layer].source < 0 ? channels
+                                     : (channels + channel_multiple - 1) / channel_multiple * channel_multiple;
 }
 
-const float* Graph::biases(int layer) const {
+size_t Graph::inputs(int layer) const {
     const Layer& source = (*this)[(*this)[layer].source];
-    return weights(layer) + static_cast<size_t>((*this)[layer].taps * source.channels / source.split) * width(layer);
+    return static_cast<size_t>((*this)[layer].taps * source.channels / source.split);
 }
 
 Network::Network(const Graph& graph, int eager, int output, int64_t batch_frames)
@@ -64,22 +82,22 @@ Network::Network(const Graph& graph, int eager, int output, int64_t batch_frames
     for (int i = 0; i < layers() && eager < 0; ++i)
         hold(i, static_cast<size_t>(5 * batch_frames / (4 * graph[i].frames)));
     size_t lines = 0;
-    const auto lines_of = [](const Tensor& one) { return lines_for((one.ring.mask + 1) * one.ring.channels); };
-    for (const Tensor& one : tensors_) lines += lines_of(one);
+    for (const Tensor& one : tensors_) lines += lines_for(size_of(one.ring));
     storage_.resize(lines);
     lines = 0;
     for (int i = 0; i < layers(); ++i) {
         Tensor& own = tensor(i);
         if (!own.is_used) continue;
-        own.ring.values = storage_[lines].lanes;
-        lines += lines_of(own);
+        own.ring.values = storage_[lines].bytes();
+        lines += lines_for(size_of(own.ring));
         const Layer& layer = graph[i];
         if (layer.source < 0) continue;
         // Before its split, a row of the result spans several of a ring's.
         const auto unsplit = [&](int other) {
             if (other < 0) return kernels::Ring{};
             const kernels::Ring& ring = tensor(other).ring;
-            return kernels::Ring{ring.values, ring.mask / static_cast<size_t>(layer.split), graph.width(i)};
+            const auto split = static_cast<size_t>(layer.split);
+            return kernels::Ring{ring.values, ring.mask / split, ring.row_bytes * split};
         };
         own.convolution = {graph.weights(i),
                            graph.biases(i),
@@ -91,8 +109,21 @@ Network::Network(const Graph& graph, int eager, int output, int64_t batch_frames
                            layer.dilation,
                            layer.stride,
                            static_cast<size_t>(layer.taps),
+                           graph.width(i),
                            layer.relu};
     }
+    clear();
+}
+
+void Network::clear() {
+    for (int i = 0; i < layers(); ++i)
+        std::fill_n(tensor(i).ring.values, tensor(i).is_used ? size_of(tensor(i).ring) : 0,
+                    (*graph_)[i].source < 0 ? kernels::input_zero : 0);
+}
+
+void Network::write(int input, Row first, Row rows, const float* values) {
+    kernels_->quantise(values, static_cast<size_t>(rows) * tensor(input).ring.row_bytes, (*graph_)[input].gain,
+                       bytes_of(input, first));
 }
 
 void Network::mark(int layer, bool eager) {
@@ -135,7 +166,8 @@ void Network::size_rings(int output, int64_t batch_frames) {
 void Network::hold(int layer, size_t rows) {
     const auto split = static_cast<size_t>((*graph_)[layer].split);
     kernels::Ring& ring = tensor(layer).ring;
-    ring.channels = graph_->width(layer) / split;
+    const bool is_output = (*graph_)[layer].source >= 0 && !(*graph_)[layer].relu;
+    ring.row_bytes = graph_->width(layer) / split * (is_output ? sizeof(float) : 1);
     while (ring.mask + 1 < std::max(rows, split)) ring.mask = 2 * ring.mask + 1;
 }
 
@@ -151,7 +183,7 @@ void Network::allow(int64_t frame) {
 }
 
 void Network::begin(int64_t first) {
-    std::fill(storage_.begin(), storage_.end(), CacheLine{});
+    clear();
     for (int i = 0; i < layers(); ++i) tensor(i).made = first / ((*graph_)[i].frames * (*graph_)[i].split);
     allow(first);
 }
@@ -197,7 +229,7 @@ void Network::transfer(StateArchive& archive, int64_t first, int64_t frame) {
     }
     for (Tensor& own : tensors_) {
         if (!own.is_eager) continue;
-        archive.values(own.ring.values, (own.ring.mask + 1) * own.ring.channels);
+        archive.values(own.ring.values, size_of(own.ring));
         own.made = std::max(own.made, own.allowed);
     }
 }

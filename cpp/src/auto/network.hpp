@@ -15,6 +15,9 @@ using Row = std::int64_t;
 
 struct alignas(64) CacheLine {
     float lanes[kernels::channel_multiple];
+
+    [[nodiscard]] std::uint8_t* bytes() { return reinterpret_cast<std::uint8_t*>(lanes); }
+    [[nodiscard]] const std::uint8_t* bytes() const { return reinterpret_cast<const std::uint8_t*>(lanes); }
 };
 
 /// A tensor, and how it is made; training/model.py has the meaning of each field. An input has no `source`.
@@ -24,9 +27,9 @@ struct Layer {
     int channels, taps, offset, dilation, stride, split;
     bool relu;
     int frames;  ///< That one row stands for, after the split.
-    /// In units of `scale`: the weights in the order of tap, source channel, channel, and then the biases.
+    float gain;  ///< Of an input: how many steps of a byte stand for 1.
+    /// The weights in the order of tap, source channel, channel, and then the biases, as the kernel's integers.
     const std::int16_t* values;
-    float scale;
 };
 
 /// A network's layers, with the weights as the kernel takes them.
@@ -39,12 +42,16 @@ public:
     [[nodiscard]] int find(const char* name) const;
     /// Of a row before its split, padded for the kernel.
     [[nodiscard]] std::size_t width(int layer) const;
-    [[nodiscard]] const float* weights(int layer) const {
-        return values_[starts_[static_cast<std::size_t>(layer)]].lanes;
+    /// How many values a row is made from.
+    [[nodiscard]] std::size_t inputs(int layer) const;
+    [[nodiscard]] const std::uint8_t* weights(int layer) const {
+        return values_[starts_[static_cast<std::size_t>(layer)]].bytes();
     }
-    [[nodiscard]] const float* biases(int layer) const;
+    [[nodiscard]] const std::uint8_t* biases(int layer) const { return weights(layer) + inputs(layer) * width(layer); }
 
 private:
+    void pack(int layer, std::uint8_t* to) const;
+
     std::vector<Layer> layers_;
     std::vector<CacheLine> values_;
     std::vector<std::size_t> starts_;
@@ -63,10 +70,11 @@ public:
     /// Starts a window of so many frames, whose inputs are written, with zeros on both sides. Every window must be as
     /// long as the last.
     void begin_window(std::int64_t frames);
-    /// A row of an input to write, or of a layer that has been made.
-    [[nodiscard]] float* row(int layer, Row number) const {
-        const kernels::Ring& ring = tensors_[static_cast<std::size_t>(layer)].ring;
-        return ring.values + (static_cast<std::size_t>(number) & ring.mask) * ring.channels;
+    /// Writes so many rows of an input. They must not wrap round its ring, as those of one block never do.
+    void write(int input, Row first, Row rows, const float* values);
+    /// A row of an output that has been made.
+    [[nodiscard]] const float* row(int output, Row number) const {
+        return reinterpret_cast<const float*>(bytes_of(output, number));
     }
     /// The inputs are written up to this frame.
     void advance(std::int64_t frame);
@@ -89,6 +97,11 @@ private:
         Row made = 0, allowed = 0;  // Before the split.
     };
 
+    [[nodiscard]] std::uint8_t* bytes_of(int layer, Row number) const {
+        const kernels::Ring& ring = tensors_[static_cast<std::size_t>(layer)].ring;
+        return ring.values + (static_cast<std::size_t>(number) & ring.mask) * ring.row_bytes;
+    }
+    void clear();
     void mark(int layer, bool eager);
     void allow(std::int64_t frame);
     void hold(int layer, std::size_t rows);

@@ -63,14 +63,16 @@ OnsetTimer::OnsetTimer()
 
 Onset OnsetTimer::time(const Octave& octave, const Peak& peak, Frame end) {
     const Frame centre = peak.centre(), earliest = centre - onset_early;
-    float* features = network_.row(window_, 0);
-    const WindowSource source = make_onset_window(*kernels_, octave, centre, end, peak.is_s != 0, features);
+    std::array<float, kernels::onset_frames * onset_features>
+        features;  // NOLINT(cppcoreguidelines-pro-type-member-init)
+    const WindowSource source = make_onset_window(*kernels_, octave, centre, end, peak.is_s != 0, features.data());
     constexpr size_t first_shown = window_before - row_frames / 2 - peak_rows * row_frames;
     for (size_t k = 0; k < peak.probabilities.size() * kernels::row_frames; ++k)
         features[(first_shown + k) * onset_features + kernels::onset_series] =
             peak.probabilities[k / kernels::row_frames];
     constexpr Row first_cell = (window_before - onset_early) / cell_frames;
     network_.begin_window(kernels::onset_frames);
+    network_.write(window_, 0, network_.allowed(window_), features.data());
     network_.make(output_, first_cell, first_cell + candidates / cell_frames);
     const auto output = [&](size_t k) {
         return network_.row(output_, first_cell + static_cast<Row>(k) / cell_frames) + k % cell_frames;

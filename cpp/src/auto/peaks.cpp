@@ -70,8 +70,13 @@ void PeakFinder::run_network(const Octave& octave, Frame end) {
     while (scanned_ < end) {
         const Frame block = scanned_ / block_frames, row = scanned_ / row_frames;
         scanned_ = std::min(end, (block + 1) * block_frames);
-        features_.make(octave, row, scanned_ / row_frames - row, network_.row(rises_, row),
-                       network_.row(shape_, block));
+        // NOLINTBEGIN(cppcoreguidelines-pro-type-member-init)
+        std::array<float, block_rows * row_features> rises;
+        std::array<float, shape_features> shape;
+        // NOLINTEND(cppcoreguidelines-pro-type-member-init)
+        features_.make(octave, row, scanned_ / row_frames - row, rises.data(), shape.data());
+        network_.write(rises_, row, scanned_ / row_frames - row, rises.data());
+        if (scanned_ % block_frames == 0) network_.write(shape_, block, 1, shape.data());
     }
     Row cell = std::max(network_.allowed(phases_), first_ / cell_frames);
     network_.advance(scanned_);

@@ -171,20 +171,22 @@ void energies(const BandDesign& design, BandFilters& filters, const float* frame
 
 void rises(const BandDesign& design, Backgrounds& backgrounds, const float* energies, const RowContext* contexts,
            size_t first_row, size_t rows, float* features) {
-    // To 1/512.
-    constexpr float rounder = 24576.0F;
+    // Unsigned, so that the sums of a damaged checkpoint wrap round.
+    using Logs = Vector<std::uint32_t, band_lanes>;
     for (size_t row = 0; row < rows; ++row) {
         const RowContext& context = contexts[row];
         const bool has[3] = {context.share[0] > 0, context.share[1] > 0, context.share[2] > 0};
         for (size_t band = 0; band < bands; band += band_lanes) {
             Bands rise[3]{};
             KALPICK_UNROLL for (size_t c = 0; c < 3; ++c) {
-                float* kept = backgrounds.logs[(first_row + row) % background_rows][c] + band;
+                std::int32_t* kept = backgrounds.logs[(first_row + row) % background_rows][c] + band;
                 const Bands energy = load<Bands>(energies + (3 * row + c) * bands + band) + context.floor[c];
-                const Bands level = has[c] ? log2(energy, rounder) : Bands{};
-                const Bands total = load<Bands>(backgrounds.sums[c] + band) + (level - load<Bands>(kept));
+                const Logs level = has[c] ? bit_cast<Logs>(fixed_log2<log_places>(energy)) : Logs{};
+                const Logs total = load<Logs>(backgrounds.sums[c] + band) + (level - load<Logs>(kept));
                 store(kept, level), store(backgrounds.sums[c] + band, total);
-                const Bands above = (level - total * context.share[c]) * 0.25F;
+                const auto excess = bit_cast<Vector<std::int32_t, band_lanes>>(
+                    level * static_cast<std::uint32_t>(context.rows[c]) - total);
+                const Bands above = convert<Bands>(excess) * (context.share[c] * (log_unit / 4));
                 rise[c] = max(min(above, broadcast<Bands>(6.0F)), broadcast<Bands>(-3.0F)) *
                           load<Bands>(design.wanted + band);
             }

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <cstddef>
+#include <cstdint>
 
 #include "dispatch.hpp"
 
@@ -42,16 +43,20 @@ struct alignas(64) BandFilters {
     float step[4], passed[2][4];                    ///< The high-pass's last input, and its last two outputs.
 };
 
-/// Logarithms are rounded so that their sums are exact, and keep nothing of a row that has left.
+/// Logarithms are integers in these units, so that their sums are exact, and keep nothing of a row that has left.
+constexpr int log_places = 16;
+constexpr float log_unit = 1.0F / (1 << log_places);
+
 struct alignas(64) Backgrounds {
-    float logs[background_rows][3][bands];
-    float sums[3][bands];
+    std::int32_t logs[background_rows][3][bands];
+    std::int32_t sums[3][bands];
 };
 
 /// How a row's energies become features.
 struct RowContext {
-    float floor[4];  ///< Added to each band's energy.
-    float share[4];  ///< One over the rows in the background; 0 for a component that is missing in this row.
+    float floor[4];        ///< Added to each band's energy.
+    std::int32_t rows[4];  ///< In the background.
+    float share[4];        ///< One over those; 0 for a component that is missing in this row.
 };
 
 struct BandKernels {

@@ -1,4 +1,5 @@
-// The hot loop of the default picker's networks: one layer, over a run of rows.
+// The hot loop of the default picker's networks: one layer, over a run of rows. Its arithmetic is of 8-bit integers,
+// which is four times as fast as that of floats, and gives every instruction set the same result.
 #pragma once
 
 #include <cstddef>
@@ -8,27 +9,33 @@
 
 namespace kalpick::kernels {
 
-/// A layer's channels are a multiple of this.
-constexpr std::size_t channel_multiple = 16;
+/// A layer's channels are a multiple of this, and an input's of `channel_group`.
+constexpr std::size_t channel_multiple = 16, channel_group = 4;
+/// A tensor's values are unsigned bytes, and weights are signed bytes, with so many binary places.
+constexpr int value_places = 4, weight_places = 6;
+/// The byte that stands for 0 in an input, which may be negative.
+constexpr std::uint8_t input_zero = 64;
 
 /// A tensor's rows, in a ring of a power of two of them.
 struct Ring {
-    float* values = nullptr;
-    std::size_t mask = 0, channels = 0;
+    std::uint8_t* values = nullptr;
+    std::size_t mask = 0, row_bytes = 0;
 };
 
 /// Row r is relu(biases + weights . taps + added[r]) + kept[r], where tap k is source[stride r + offset + dilation k].
+/// Each channel has two sums of 16 bits, which saturate: one for each half of a group of source channels.
 struct Convolution {
-    const float* weights;  ///< In the order of tap, source channel, channel.
-    const float* biases;
+    const std::uint8_t* weights;       ///< In the order of tap, group of source channels, channel, place in the group.
+    const std::uint8_t* biases;        ///< What each channel's two sums start from.
     Ring source, added, kept, result;  ///< `added` and `kept` may have no values.
     std::int64_t offset, dilation, stride;
-    std::size_t taps;
-    bool relu;
+    std::size_t taps, channels;
+    bool relu;  ///< A layer without is an output. Its rows are floats.
 };
 
 struct NetworkKernels {
-    /// A row's result does not depend on which others are made with it.
+    /// Rounds an input's values, times `gain`, to bytes.
+    void (*quantise)(const float* values, std::size_t count, float gain, std::uint8_t* bytes);
     void (*convolve)(const Convolution& layer, std::int64_t first_row, std::size_t rows);
 };
 

@@ -245,20 +245,32 @@ inline Floats log(Floats x) {
     return fma(convert<Floats>(k), floats(0.69314718F), u * series);
 }
 
-/// log2 x for a positive, normal x, to 2e-5, with no division. V is any vector of floats.
-/// A `rounder` of 1.5 2^(23 - n) rounds it to n binary places, alike for x and for 2 x.
-template <class V>
-inline V log2(V x, float rounder = 0) {
-    using Bits = Vector<std::int32_t, lanes_of<V, float>>;
+/// log2 x for a positive, normal x, to 2e-5, with no division, as its nearest integer and the rest.
+/// V is any vector of floats.
+template <class V, class Whole>
+inline V log2_parts(V x, Whole& k) {
     // x = 2^k (1 + f) with 1 + f from sqrt(1/2) to sqrt(2).
-    const Bits k = (bit_cast<Bits>(x) - 0x3f3504f3) >> 23;
-    const V f = bit_cast<V>(bit_cast<Bits>(x) - k * 0x800000) - 1.0F;
+    k = (bit_cast<Whole>(x) - 0x3f3504f3) >> 23;
+    const V f = bit_cast<V>(bit_cast<Whole>(x) - k * 0x800000) - 1.0F;
     V p = fma(broadcast<V>(0.2424143F), f, broadcast<V>(-0.3925015F));
     p = fma(p, f, broadcast<V>(0.4882330F));
     p = fma(p, f, broadcast<V>(-0.7203989F));
-    p = fma(p, f, broadcast<V>(1.4425213F));
-    if (rounder == 0) return fma(p, f, convert<V>(k));
-    return fma(p, f, broadcast<V>(rounder)) + (convert<V>(k) - rounder);
+    return fma(p, f, broadcast<V>(1.4425213F)) * f;
+}
+
+template <class V>
+inline V log2(V x) {
+    Vector<std::int32_t, lanes_of<V, float>> k{};
+    const V rest = log2_parts(x, k);
+    return rest + convert<V>(k);
+}
+
+/// As integers with so many binary places, rounded alike for x and for 2 x.
+template <int Places, class V>
+inline auto fixed_log2(V x) {
+    Vector<std::int32_t, lanes_of<V, float>> k{};
+    const V rest = log2_parts(x, k);
+    return convert<decltype(k)>(rest * static_cast<float>(1 << Places)) + k * (1 << Places);
 }
 
 #if defined(KALPICK_ISA_SCALAR)

@@ -75,7 +75,8 @@ unsigned PaddingMarker::mark(double* samples, ptrdiff_t count) {
             if (x <= last) padding_ = unset;
             continue;
         }
-        if (*last != last[-1] || *last != last[-8]) {
+        // One branch, since in small counts either test alone often fails, at random.
+        if (std::abs(*last - last[-1]) + std::abs(*last - last[-4]) + std::abs(*last - last[-8]) != 0) {
             flat_ = 0;
             continue;
         }

@@ -3,6 +3,7 @@
 import cmath
 import math
 from collections.abc import Mapping, Sequence
+from functools import cache
 from itertools import accumulate, pairwise
 from typing import Any
 
@@ -100,31 +101,56 @@ def rises(d: Series, quantum: float) -> Table:
 
 
 def network(layers: Sequence[Mapping[str, Any]], inputs: Mapping[str, Table], output: str) -> Table:
-    """Row r of a layer is relu(b + sum_k W_k source[stride r + offset + dilation k] + added[r]) + kept[r]."""
-    known = dict(inputs)
+    """Row r of a layer is relu(b + sum_k W_k source[stride r + offset + dilation k] + added[r]) + kept[r].
 
-    def rows_of(name: str) -> Table:
-        if name not in known:
-            layer = next(one for one in layers if one["name"] == name)
-            known[name] = _layer(layer, *(rows_of(layer[key]) if layer[key] else [] for key in ("source", "added", "kept")))
-        return known[name]
+    Values are bytes in sixteenths, and weights are in sixty-fourths. An output has no relu, and is not rounded.
+    """
 
-    return rows_of(output)
+    @cache
+    def rows_of(name: str) -> list[list[int]]:
+        if name in inputs:
+            gain = next(one["gain"] for one in layers if one["source"] == name)
+            return [[min(max(round(gain * value), -64), 191) + 64 for value in row] for row in inputs[name]]
+        if not name:
+            return []
+        layer = next(one for one in layers if one["name"] == name)
+        rows = _sums(layer, rows_of(layer["source"]), 64 if layer["source"] in inputs else 0)
+        if not layer["relu"]:
+            return rows
+        added, kept = (rows_of(layer[key]) or [[0] * len(rows[0])] * len(rows) for key in ("added", "kept"))
+        return [
+            [min(max((y + 32) // 64 + a, 0) + k, 255) for y, a, k in zip(*own, strict=True)]
+            for own in zip(rows, added, kept, strict=True)
+        ]
+
+    return [[value / (16 * 64) for value in row] for row in rows_of(output)]
 
 
-def _layer(layer: Mapping[str, Any], source: Table, added: Table, kept: Table) -> Table:
+def _saturated(value: int) -> int:
+    return -32768 if value < -32768 else 32767 if value > 32767 else value
+
+
+def _dot(bias: int, weights: Sequence[int], x: Sequence[int], zero: int) -> int:
+    """b + w . (x - zero), as two sums of 16 bits that take the pairs of terms in turn."""
+    result = 0
+    for first, start in ((0, bias // 2), (2, bias - bias // 2)):
+        pairs = range(first, len(x), 4)
+        total = _saturated(start - zero * sum(weights[i] + weights[i + 1] for i in pairs) if zero else start)
+        for i in pairs:
+            total = _saturated(total + _saturated(weights[i] * x[i] + weights[i + 1] * x[i + 1]))
+        result += total
+    return result
+
+
+def _sums(layer: Mapping[str, Any], source: list[list[int]], zero: int) -> list[list[int]]:
     *weights, biases = layer["values"].tolist()
-    columns, width, result = list(zip(*weights, strict=True)), layer["channels"] // layer["split"], []
+    columns, width, rows = list(zip(*weights, strict=True)), layer["channels"] // layer["split"], []
     for r in range(len(source) // layer["stride"]):
         places = (layer["stride"] * r + layer["offset"] + layer["dilation"] * k for k in range(layer["taps"]))
-        x = [value for at in places for value in (source[at] if 0 <= at < len(source) else [0.0] * len(source[0]))]
-        y = [biases[c] + sum(map(float.__mul__, columns[c], x)) for c in range(layer["channels"])]
-        result += [y[first : first + width] for first in range(0, len(y), width)]
-    for r, row in enumerate(result):
-        for c in range(width):
-            row[c] += added[r][c] if added else 0
-            row[c] = (max(row[c], 0) if layer["relu"] else row[c]) + (kept[r][c] if kept else 0.0)
-    return result
+        x = [value for at in places for value in (source[at] if 0 <= at < len(source) else [zero] * len(source[0]))]
+        y = [_dot(bias, column, x, zero) for bias, column in zip(biases, columns, strict=True)]
+        rows += [y[first : first + width] for first in range(0, len(y), width)]
+    return rows
 
 
 def high_passed(d: Series, noise: int) -> list[float]:

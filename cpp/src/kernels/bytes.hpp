@@ -1,0 +1,116 @@
+// Dot products of bytes, in the instructions of each set. Each of `float_lanes` lanes holds a group of four bytes, or
+// two sums of 16 bits.
+#pragma once
+
+#include "kernels/vector.hpp"
+
+#if defined(__GNUC__)
+#define KALPICK_APART __attribute__((noinline))
+#else
+#define KALPICK_APART
+#endif
+
+namespace kalpick::kernels::KALPICK_ISA {
+
+#if defined(KALPICK_ISA_SCALAR)
+
+struct Groups {
+    std::uint8_t bytes[4];
+};
+struct Sums {
+    std::int16_t halves[2];
+};
+
+inline Groups repeated(const std::uint8_t* group) { return load<Groups>(group); }
+
+inline Sums add_products(Sums sums, Groups values, Groups weights) {
+    const auto saturated = [](int sum) { return static_cast<std::int16_t>(min(max(sum, INT16_MIN), INT16_MAX)); };
+    const auto product = [&](int k) { return values.bytes[k] * static_cast<std::int8_t>(weights.bytes[k]); };
+    return {{saturated(sums.halves[0] + saturated(product(0) + product(1))),
+             saturated(sums.halves[1] + saturated(product(2) + product(3)))}};
+}
+
+inline Ints total(Sums sums) { return sums.halves[0] + sums.halves[1]; }
+inline Ints load_bytes(const std::uint8_t* from) { return *from; }
+inline void store_bytes(std::uint8_t* to, Ints values) { *to = static_cast<std::uint8_t>(min(values, 255)); }
+
+#else
+
+using Groups = Vector<std::int16_t, 2 * float_lanes>;
+using Sums = Groups;
+
+/// One group in every lane.
+inline Groups repeated(const std::uint8_t* group) {
+    return bit_cast<Groups>(broadcast<Ints>(load<std::int32_t>(group)));
+}
+
+// Each set has these four:
+// - add_products: adds to each sum the products of two unsigned values and their signed weights, and saturates.
+// - total: of each lane's two sums.
+// - load_bytes: one for each lane.
+// - store_bytes: takes values that are not negative, and holds them to 255.
+#if defined(KALPICK_ISA_AVX512)
+
+inline Sums add_products(Sums sums, Groups values, Groups weights) {
+    return Sums(_mm512_adds_epi16(__m512i(sums), _mm512_maddubs_epi16(__m512i(values), __m512i(weights))));
+}
+inline Ints total(Sums sums) { return Ints(_mm512_madd_epi16(__m512i(sums), _mm512_set1_epi16(1))); }
+// The masked forms, because the plain ones trip a false warning in GCC 12.
+inline Ints load_bytes(const std::uint8_t* from) {
+    return Ints(_mm512_maskz_cvtepu8_epi32(0xffff, load<__m128i>(from)));
+}
+inline void store_bytes(std::uint8_t* to, Ints values) {
+    store(to, _mm512_maskz_cvtusepi32_epi8(0xffff, __m512i(values)));
+}
+
+#elif defined(KALPICK_ISA_AVX2)
+
+inline Sums add_products(Sums sums, Groups values, Groups weights) {
+    return Sums(_mm256_adds_epi16(__m256i(sums), _mm256_maddubs_epi16(__m256i(values), __m256i(weights))));
+}
+inline Ints total(Sums sums) { return Ints(_mm256_madd_epi16(__m256i(sums), _mm256_set1_epi16(1))); }
+inline Ints load_bytes(const std::uint8_t* from) {
+    return Ints(_mm256_cvtepu8_epi32(_mm_cvtsi64_si128(load<std::int64_t>(from))));
+}
+inline void store_bytes(std::uint8_t* to, Ints values) {
+    const __m128i shorts =
+        _mm_packs_epi32(_mm256_castsi256_si128(__m256i(values)), _mm256_extracti128_si256(__m256i(values), 1));
+    store(to, _mm_cvtsi128_si64(_mm_packus_epi16(shorts, shorts)));
+}
+
+#else
+
+#if defined(KALPICK_ISA_SSE2)
+inline Sums saturated_sum(Sums a, Sums b) { return Sums(_mm_adds_epi16(__m128i(a), __m128i(b))); }
+inline Ints total(Sums sums) { return Ints(_mm_madd_epi16(__m128i(sums), _mm_set1_epi16(1))); }
+inline Ints load_bytes(const std::uint8_t* from) {
+    return Ints(
+        _mm_unpacklo_epi16(_mm_unpacklo_epi8(_mm_cvtsi32_si128(load<std::int32_t>(from)), __m128i{}), __m128i{}));
+}
+inline void store_bytes(std::uint8_t* to, Ints values) {
+    const __m128i shorts = _mm_packs_epi32(__m128i(values), __m128i(values));
+    store(to, _mm_cvtsi128_si32(_mm_packus_epi16(shorts, shorts)));
+}
+#else
+inline Sums saturated_sum(Sums a, Sums b) { return vqaddq_s16(a, b); }
+inline Ints total(Sums sums) { return vpaddlq_s16(sums); }
+inline Ints load_bytes(const std::uint8_t* from) {
+    return bit_cast<Ints>(vmovl_u16(vget_low_u16(vmovl_u8(vcreate_u8(load<std::uint32_t>(from))))));
+}
+inline void store_bytes(std::uint8_t* to, Ints values) {
+    const uint16x4_t shorts = vqmovun_s32(values);
+    store(to, vget_lane_u32(vreinterpret_u32_u8(vqmovn_u16(vcombine_u16(shorts, shorts))), 0));
+}
+#endif
+
+inline Sums add_products(Sums sums, Groups values, Groups weights) {
+    using Unsigned = Vector<std::uint16_t, 2 * float_lanes>;
+    const Sums even = (values & 0xff) * (bit_cast<Sums>(bit_cast<Unsigned>(weights) << 8) >> 8);
+    const Sums odd = bit_cast<Sums>(bit_cast<Unsigned>(values) >> 8) * (weights >> 8);
+    return saturated_sum(sums, saturated_sum(even, odd));
+}
+
+#endif
+#endif
+
+}  // namespace kalpick::kernels::KALPICK_ISA
