@@ -94,7 +94,9 @@ def covered(sites, phase):
 def honesty():
     sites = list(judged_picks())
     for low, high in ((0.1, 0.25), (0.25, 0.4), (0.4, 0.6), (0.6, 0.8), (0.8, 0.9), (0.9, 1)):
-        right, weights = np.transpose([(one.is_right, 1 / len(site)) for site in sites for one in site if low < one.pick.score <= high])
+        right, weights = np.transpose(
+            [(one.is_right, 1 / len(site)) for site in sites for one in site if low < one.pick.score <= high]
+        )
         print(f"scored {low} to {high}: {np.average(right, weights=weights):.0%} of {len(right)} are at a label")
     print(f"labels within one uncertainty: P {covered(sites, 'P'):.0%}, S {covered(sites, 'S'):.0%}")
 

@@ -7,11 +7,11 @@ import json
 import numpy as np
 import obspy
 import pytest
+from benchmarks.monitor import records_of
 from monitor.sites import SECOND, START, Record, event_ids, joined, origins_of, records_in, status_of, watch
 from records import kalpick_command
 
 import kalpick
-from benchmarks.monitor import records_of
 from kalpick.monitor.journal import Mark
 from kalpick.network.guided import filtered
 

@@ -12,7 +12,9 @@ Inputs = Annotated[list[str], Argument(metavar="INPUT...", help="Files, globs an
 Output = Annotated[str | None, Option("--output", "-o", metavar="OUT", help="A file; by default standard output.")]
 Format = Annotated[
     str | None,
-    Option(metavar="NAME", help="csv, jsonl, parquet, quakeml, nonlinloc, hypodd, sgt or table, if not by OUT's extension."),
+    Option(
+        metavar="NAME", help="csv, jsonl, parquet, quakeml, nonlinloc, hypodd, sgt or table, if not by OUT's extension."
+    ),
 ]
 Plot = Annotated[Path | None, Option(metavar="PNG", help="Draw the result into this file.")]
 

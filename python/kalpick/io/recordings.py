@@ -162,7 +162,19 @@ def settled(pieces: Sequence[Piece], layout: Layout, name: str, notices: Notices
             geometry = geometry._replace(shot_time=geometry.shot_time + zero)
         load = piece.load if piece.gain == 1 else partial(scaled, piece.load, piece.gain)
         place = piece.trace, 0, piece.source, 0
-        return Piece(piece.trace_id, start, rate, piece.count, load, *place, piece.role, piece.component, 1.0, geometry, piece.inverted)
+        return Piece(
+            piece.trace_id,
+            start,
+            rate,
+            piece.count,
+            load,
+            *place,
+            piece.role,
+            piece.component,
+            1.0,
+            geometry,
+            piece.inverted,
+        )
 
     if isinstance(pieces, ManyPieces):
         return each_piece(pieces, settle), dated

@@ -32,13 +32,17 @@ FORMATS = {
 _BINARY = ("parquet", "quakeml")
 
 
-def check_output(path: PathLike | None, format: str | None = None, *, live: bool = False, events: bool = False, shots: bool = False) -> str:
+def check_output(
+    path: PathLike | None, format: str | None = None, *, live: bool = False, events: bool = False, shots: bool = False
+) -> str:
     """Name the format, and refuse whatever would fail later, so that no work is lost to a slip."""
     chosen = _choose_format(path, format)
     if chosen == "hypodd" and not events:
         raise SettingError("hypoDD's phase file holds located events. Use `kalpick detect` with --stations.")
     if chosen == "sgt" and not shots:
-        raise SettingError("An sgt file holds first breaks with their geometry. Make it with `pick`, from shot records.")
+        raise SettingError(
+            "An sgt file holds first breaks with their geometry. Make it with `pick`, from shot records."
+        )
     if live and chosen not in ("csv", "jsonl", "table"):
         raise SettingError(f"A live feed is written line by line, which {chosen} does not allow. Use csv or jsonl.")
     if chosen == "parquet":

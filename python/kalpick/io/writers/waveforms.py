@@ -44,7 +44,10 @@ def write_waveforms(
     format = check_waveform_output(path)
     # In what is written, upward motion is positive.
     upright = {one: replace(one, samples=-one.samples, inverted=False) if one.inverted else one for one in segments}
-    segments, geometries = list(upright.values()), {upright[one]: own for one, own in (geometries or {}).items() if one in upright}
+    segments, geometries = (
+        list(upright.values()),
+        {upright[one]: own for one, own in (geometries or {}).items() if one in upright},
+    )
     with whole_file(path, binary=True) as file:
         if format == "MSEED":
             _write_miniseed(segments, file, version_3=path.suffix == ".mseed3")
