@@ -42,35 +42,51 @@ def earthquakes(data):
     return np.hstack(list(records / (np.median(np.abs(np.diff(records)), axis=-1, keepdims=True) + 0.1)))
 
 
-def test_auto_against_obspy(table, earthquakes, data):
-    ice = np.array([trace.data for trace in obspy.read(data / "rutford_continuous/ST01.mseed").sort(reverse=True)])
-    cases = {"earthquakes at 100 Hz": (earthquakes, 100.0), "icequakes at 1 kHz": (ice, 1000.0)}
-    costs = table.race(
-        *(
-            lambda pick=pick, case=case: pick(*case)
-            for case in cases.values()
-            for pick in (kalpick.pick, obspy_pipeline.pick)
-        )
-    )
-    for (name, (x, _)), pair in zip(cases.items(), np.reshape(costs, (-1, 2)), strict=True):
-        table.add(f"auto, {name}: ObsPy's pipeline", *1e9 * pair / x.shape[1], "ns/frame", at_least=2)
+def recordings(folder):
+    """The samples, as the file has them, and the rate of each station."""
+    streams = [obspy.read(path).merge(fill_value=0).sort(reverse=True) for path in sorted(folder.rglob("*.mseed"))]
+    return [
+        (np.array([trace.data[: min(map(len, stream))] for trace in stream]), stream[0].stats.sampling_rate)
+        for stream in streams
+        if len(stream) == 3
+    ]
 
 
-def test_auto_against_phasenet(table, earthquakes):
+def costs_a_frame(table, cases, peer, rounds=3):
+    """Nanoseconds, for kalpick and for the peer."""
+    calls = [lambda pick=pick: [pick(*case) for case in cases] for pick in (kalpick.pick, peer)]
+    return 1e9 * np.array(table.race(*calls, rounds=rounds)) / sum(x.shape[1] for x, _ in cases)
+
+
+@pytest.mark.parametrize(
+    ("name", "folder", "floor"),
+    [
+        ("continuous recordings", "continuous", 2.5),
+        ("a quiet network at 100 Hz", "continuous/chile", None),
+        ("aftershocks at 100 Hz", "networks/ridgecrest", 1.5),
+        ("icequakes at 1 kHz", "data/rutford_continuous", 1.5),
+    ],
+)
+def test_auto_against_obspy(table, data, name, folder, floor):
+    costs = costs_a_frame(table, recordings(data.parent / folder), obspy_pipeline.pick)
+    table.add(f"auto, {name}: ObsPy's pipeline", *costs, "ns/frame", at_least=floor)
+
+
+def test_auto_against_phasenet(table, data):
     models = pytest.importorskip("seisbench.models", reason="`make rivals` installs PhaseNet")
     pytest.importorskip("torch").set_num_threads(1)
     model = models.PhaseNet().eval()
-    stream = obspy.Stream(
-        [
-            obspy.Trace(row, {"channel": f"HH{code}", "sampling_rate": 100})
-            for row, code in zip(earthquakes, "ZNE", strict=True)
+
+    def phasenet(x, rate):
+        # It is told 100 Hz, so that it searches the same samples. Untrained weights would pick everywhere, and making
+        # those picks is no part of the network's cost.
+        traces = [
+            obspy.Trace(row, {"channel": f"HH{code}", "sampling_rate": 100}) for row, code in zip(x, "ZNE", strict=True)
         ]
-    )
-    # Untrained weights would pick everywhere, and making those picks is no part of the network's cost.
-    costs = table.race(
-        lambda: kalpick.pick(earthquakes, 100.0), lambda: model.classify(stream, P_threshold=1, S_threshold=1), rounds=3
-    )
-    table.add("auto: PhaseNet", *1e9 * np.array(costs) / earthquakes.shape[1], "ns/frame", at_least=40)
+        model.classify(obspy.Stream(traces), P_threshold=1, S_threshold=1)
+
+    costs = costs_a_frame(table, recordings(data.parent / "continuous"), phasenet, rounds=1)
+    table.add("auto, continuous recordings: PhaseNet", *costs, "ns/frame", at_least=60)
 
 
 @pytest.mark.parametrize("record_length", [512, 4096])

@@ -18,8 +18,8 @@ constexpr float sure_log_odds = 2.0F;
 constexpr float outranking = 2.0F;
 // In frames of the coarser octave: two peaks this close are one arrival, if they are of one phase, or if they are not.
 constexpr Frame same_phase_frames = 40, other_phase_frames = 10;
-// An S gains these log odds after a sure P, and loses these with none.
-constexpr float paired_gain = 0.7F, lone_loss = 1.5F;
+// In frames of the coarsest octave: no peak is decided on after one that lies this much later.
+constexpr Frame most_disorder = 768;
 
 float s_score(const Peak& s, float open_p) {
     return probability_of(s.log_odds + paired_gain * open_p - lone_loss * (1 - open_p));
@@ -39,13 +39,18 @@ void Arbiter::begin() {
 
 // A weak pick of a finer octave does not stand in the way of a good one.
 bool Arbiter::is_known(const Peak& peak) const {
-    const auto* end = known_.data() + std::min(static_cast<size_t>(known_count_), known_.size());
     const float least = std::min(probability_of(peak.log_odds), usual_score);
-    return finest_ < coarsest_ && std::any_of(known_.data(), end, [&](const Known& one) {
-               const Frame reach = one.is_s == peak.is_s ? same_phase_frames : other_phase_frames;
-               return one.octave != peak.octave && one.score >= least &&
-                      is_within(one.frame, peak.input_frame(), reach, std::max(one.octave, peak.octave));
-           });
+    const Frame frame = peak.input_frame();
+    const std::int64_t oldest = std::max<std::int64_t>(known_count_ - static_cast<std::int64_t>(known_.size()), 0);
+    for (std::int64_t number = known_count_ - 1; number >= oldest && finest_ < coarsest_; --number) {
+        const Known& one = known_[static_cast<size_t>(number) % known_.size()];
+        if (one.frame + (most_disorder << coarsest_) < frame) break;
+        const Frame reach = one.is_s == peak.is_s ? same_phase_frames : other_phase_frames;
+        if (is_within(one.frame, frame, reach, std::max(one.octave, peak.octave)) && one.octave != peak.octave &&
+            one.score >= least)
+            return true;
+    }
+    return false;
 }
 
 void Arbiter::consider(const Peak& peak, PeakTimer& timer, ArrivalSink& sink) {

@@ -15,8 +15,9 @@ constexpr float least_height = 0.03F;
 // The last layers sleep through a block unless its largest probability is expected to pass 1%.
 constexpr float waking_log_odds = -4.6F;
 // A finer octave has more rows in a second than the next, and so more chances to be wrong. Its log odds are lower by
-// this.
+// this, for each of the next few octaves. Beyond those, events too come faster, as they do in a mine or a laboratory.
 constexpr float octave_rarity = 0.25F;
+constexpr int rarer_octaves = 2;
 // The network's last layers have a row for this many of the features'.
 constexpr Frame rows_a_cell = 2, cell_frames = rows_a_cell * row_frames, block_cells = block_frames / cell_frames;
 // It was taught bells of these standard deviations, in frames, so that their area is the probability of an arrival.
@@ -34,7 +35,7 @@ void Peak::transfer(StateArchive& archive, int finest, int coarsest) {
 
 PeakFinder::PeakFinder(int octave, int coarser, bool prompt, Frame batch_frames, double low, double high)
     : octave_(octave),
-      rarity_(octave_rarity * static_cast<float>(coarser)),
+      rarity_(octave_rarity * static_cast<float>(std::min(coarser, rarer_octaves))),
       prompt_(prompt),
       batch_frames_(batch_frames),
       features_(octave, low, high),
@@ -62,7 +63,7 @@ void PeakFinder::scan(const Octave& octave, Frame end) {
     while (scanned_ < ready) {
         const Frame first_row = std::max(known_until(), octave.first() + least_lead + row_frames - 1) / row_frames;
         run_network(octave, std::min(ready, scanned_ + batch_frames_));
-        find_peaks(first_row, std::min(known_until(), end - least_tail) / row_frames);
+        find_peaks(octave, first_row, std::min(known_until(), end - least_tail) / row_frames);
     }
 }
 
@@ -112,7 +113,7 @@ bool PeakFinder::is_peak(Frame row, bool is_s) const {
     return other < height || other < probability(row + (is_s ? -2 : 2), !is_s);
 }
 
-void PeakFinder::find_peaks(Frame first_row, Frame end_row) {
+void PeakFinder::find_peaks(const Octave& octave, Frame first_row, Frame end_row) {
     for (Frame row = first_row; row < std::min(end_row, last_awake_row_); ++row) {
         for (const bool is_s : {false, true}) {
             if (!is_peak(row, is_s) || waiting_ == peaks_.size()) continue;
@@ -125,6 +126,8 @@ void PeakFinder::find_peaks(Frame first_row, Frame end_row) {
             const Calibration& weights = calibration(prompt_, is_s);
             peak.log_odds = weights[0] - rarity_ + weights[1] * std::log(mass) + weights[2] * mass +
                             weights[3] * -std::log(1.001F - probability(row, is_s));
+            // With no vertical to show its P, an S is none the less likely for lacking one.
+            if (is_s && (octave.live(row) & 1U) == 0) peak.log_odds += lone_loss;
         }
     }
 }

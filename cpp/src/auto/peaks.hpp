@@ -13,6 +13,8 @@ namespace kalpick {
 
 /// A peak is the highest probability of its phase within this many rows either side.
 constexpr Frame peak_rows = 5;
+/// An S gains these log odds after a sure P, and loses these with none.
+constexpr float paired_gain = 0.7F, lone_loss = 1.5F;
 
 struct Peak {
     Frame row = 0;
@@ -71,7 +73,7 @@ private:
     void start_at(Frame first);
     void run_network(const Octave& octave, Frame end);
     void decode(Row first, Row end, bool is_awake);
-    void find_peaks(Frame first_row, Frame end_row);
+    void find_peaks(const Octave& octave, Frame first_row, Frame end_row);
     [[nodiscard]] bool is_peak(Frame row, bool is_s) const;
 
     int octave_;
