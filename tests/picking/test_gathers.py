@@ -69,6 +69,14 @@ def test_a_hundred_gathers_of_real_noise_hold_no_event(shared):
     assert [len(picked(one.noise)) for one in arrays] == [0] * 100
 
 
+@pytest.mark.parametrize("channels", [10, 80])
+def test_noise_that_channels_share_is_no_event(channels):
+    """Over a gauge length, or from the laser along the whole fibre."""
+    for seed in range(8):
+        common = np.random.default_rng(100 + seed).normal(size=(80 // channels, 1, 2000))
+        assert picked(noisy(3 * np.repeat(common, channels, axis=0), seed)) == []
+
+
 def test_picks_that_neighbours_led_to_are_guided_and_know_their_error():
     array = fibre(None, 0)
     picks, alone = picked(array.at(6)), times(kalpick.pick(array.at(6), RATE))

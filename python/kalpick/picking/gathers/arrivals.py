@@ -12,7 +12,16 @@ from kalpick.picking.gathers.hidden_p import S_PERIODS, hidden_p
 from kalpick.picking.gathers.spectra import dominant_period
 from kalpick.picking.gathers.timing import OwnPicks, timed
 from kalpick.picking.gathers.traces import Traces
-from kalpick.picking.gathers.tracks import FEWEST_TRACES, PLAIN_SCORE, USUAL_SCORE, Candidates, Flags, Indices, tracks
+from kalpick.picking.gathers.tracks import (
+    FEWEST_TRACES,
+    PLAIN_SCORE,
+    USUAL_SCORE,
+    Candidates,
+    Flags,
+    Indices,
+    Track,
+    tracks,
+)
 
 # An arrival is sought on this many traces beyond its ends; and again from where it showed, so many times at most.
 _EXTENSION, _ROUNDS = 20, 4
@@ -25,12 +34,16 @@ _LEAST_SHARE, _NEIGHBOURS = 0.3, 6
 # What a trace adds to the evidence by matching this well without having picked, and what it takes by the reverse.
 _CONFIRMING_STRENGTH, _CONFIRMED, _REFUTED = 3.3, 3.0, 2.0
 _LEAST_EVIDENCE = 12.0
+# If most traces did not pick it, the power of their stack must rise so many times.
+_STACKED_RISE = 8.0
 # The traces that suggested a hidden P are no independent evidence of it.
 _HIDDEN_EVIDENCE = -6.0
 # On this share of its traces it must be no arrival that is known already.
 _NEW_IF_HIDDEN = 0.8
 # In periods: two arrivals on one trace are at least this far apart.
 _APART = 1.5
+# A move-out on less than this share of the array is passed over within so many periods after an arrival.
+_SHORT, _CODA = 0.12, 40
 # A step in a move-out is judged by lines through so many traces.
 _LINE_TRACES = 4
 
@@ -65,16 +78,37 @@ class Finder:
         self._taken: list[list[float]] = [[] for _ in places]
 
     def from_picks(self) -> list[Arrival]:
-        found, kept = self._found, []
-        for members, evidence in tracks(found, self._places, self._traces.lengths, self._used):
-            rows, times = found.trace[members], found.time[members]
-            period = dominant_period(self._traces, rows, times, found.usual_period(members))
-            if arrival := self._confirmed(rows, times, period, evidence, rows):
+        kept, short = [], []
+        for track in tracks(self._found, self._places, self._traces.lengths, self._used):
+            if len(track.members) < _SHORT * len(self._places):
+                short.append(track)
+            elif arrival := self._from_track(track):
+                kept.append(arrival)
+        for track in sorted(short, key=lambda track: -track.evidence):
+            if not self._follows_another(track) and (arrival := self._from_track(track)):
                 kept.append(arrival)
         return kept
 
+    def _follows_another(self, track: Track) -> bool:
+        """A dense array's coda is full of short stretches of scattered waves."""
+        period = self._found.usual_period(track.members)
+        rows, times = self._found.trace[track.members], self._found.time[track.members]
+        return bool(self._are_taken(rows, times, _CODA * period, period).mean() > 0.5)
+
+    def _are_taken(self, rows: Indices, times: Floats, before: float, after: float) -> Flags:
+        """Whether each trace has an arrival already, so near its time."""
+        pairs = zip(map(self._taken.__getitem__, rows.tolist()), times.tolist(), strict=True)
+        return np.array([bisect_left(own, time - before) < bisect_left(own, time + after) for own, time in pairs])
+
+    def _from_track(self, track: Track) -> Arrival | None:
+        rows, times = self._found.trace[track.members], self._found.time[track.members]
+        period = dominant_period(self._traces, rows, times, self._found.usual_period(track.members))
+        return self._confirmed(rows, times, period, track.evidence, rows)
+
     def p_of(self, s: Arrival) -> Arrival | None:
         if (times := hidden_p(self._traces, s.traces, s.time, s.period)) is None:
+            return None
+        if self._are_taken(s.traces, times, _APART * s.period, _APART * s.period).mean() > 1 - _NEW_IF_HIDDEN:
             return None
         period = dominant_period(self._traces, s.traces, times, s.period / S_PERIODS)
         return self._confirmed(s.traces, times, period, _HIDDEN_EVIDENCE, s.traces[:0])
@@ -97,22 +131,19 @@ class Finder:
                 return None
             moved = np.abs(arrival.traces[[0, -1]] - rows[[0, -1]]).max()
             rows, times = arrival.traces, arrival.time
-            if (
-                total >= _LEAST_EVIDENCE
-                and moved < 3
-                and (turn or arrival.sure_share > 0.5 or is_picker.sum() > max(0.9 * len(pickers), 100))
-            ):
+            # A few weak picks may have led it astray at its ends, which a second round mends.
+            is_settled = turn or arrival.sure_share > 0.5 or is_picker.sum() > max(0.9 * len(pickers), 100)
+            if is_settled and total >= _LEAST_EVIDENCE and moved < 3 + len(rows) // 10:
                 break
         return self._if_new(arrival, _LEAST_SHARE if len(pickers) else _NEW_IF_HIDDEN)
 
     def _if_new(self, arrival: Arrival, least_share: float) -> Arrival | None:
         found, apart = self._found, _APART * arrival.period
-        pairs = [(self._taken[trace], time) for trace, time in zip(arrival.traces, arrival.time.tolist(), strict=True)]
-        is_new = np.array([bisect_left(own, time - apart) == bisect_left(own, time + apart) for own, time in pairs])
-        if is_new.sum() < max(FEWEST_TRACES, least_share * len(pairs)):
+        is_new = ~self._are_taken(arrival.traces, arrival.time, apart, apart)
+        if is_new.sum() < max(FEWEST_TRACES, least_share * len(is_new)):
             return None
-        for own, time in pairs:
-            insort(own, time)
+        for trace, time in zip(arrival.traces.tolist(), arrival.time.tolist(), strict=True):
+            insort(self._taken[trace], time)
         # Picks of its next swings are no other arrival.
         within = slice(*np.searchsorted(found.trace, [arrival.traces[0], arrival.traces[-1] + 1]))
         late = found.time[within] - np.interp(found.trace[within], arrival.traces, arrival.time)
@@ -144,6 +175,11 @@ def _measured(
     shows = is_sure | is_alike | (is_clear & (own >= 0))
     shows &= (times > traces.firsts[rows]) & (times < traces.firsts[rows] + traces.lengths[rows] - 1)
     shows &= is_sure | (_share_nearby(shows) >= _LEAST_SHARE)
+    # Evidence counts trace by trace only if their noise is their own. Interference is on all of them at once.
+    if is_sure.sum() <= shows.sum() / 2:
+        shows &= waves.stacked_rise(times) > _STACKED_RISE
+    elif np.ptp(np.percentile(times[shows], [10, 90])) < period / 4:
+        shows &= waves.stacked_rise(times) > _STACKED_RISE / 3
 
     strength = np.maximum(match.strength, _FAINTEST)
     uncertainty = np.hypot(period / strength / 3, np.median(spreads[known - rows[0]]) / 2)

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import solveh_banded
+from scipy.linalg.lapack import dpbsv
 
 from kalpick._arrays import Floats
 
@@ -58,5 +58,6 @@ def solve(system: Sequence[Equations], start: Floats) -> Floats:
                 for later, other in equations.factors.items():
                     if later >= k:
                         matrix[later - k, k : k + count] += weights * factor * other
-        times = solveh_banded(matrix, sums, lower=True, check_finite=False)
+        _, solution, failure = dpbsv(matrix, sums, lower=True)
+        times = times if failure else solution
     return times

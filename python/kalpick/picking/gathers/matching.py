@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from kalpick._arrays import Floats
+from kalpick._arrays import NORMAL_MEDIAN, Floats
 from kalpick.picking.gathers import fitting
 from kalpick.picking.gathers.spectra import band_passed, known_mean, known_median, unit
 from kalpick.picking.gathers.traces import Traces
@@ -32,6 +32,7 @@ _REVERSAL = 3.0
 # The pass band in multiples of the arrival's frequency, and the periods by which its filter delays an onset.
 _BAND, _FILTER_DELAY = (0.3, 5.0), 0.03
 _SAMPLES_A_PERIOD = 16
+_STACKED = 24
 # No frequency's noise is taken to be below this share of the mean.
 _LEAST_COLOUR = 0.1
 
@@ -65,6 +66,8 @@ class Waves:
         # A strong arrival is timed by its first swing alone. A weak one needs all its energy.
         rise = np.median(np.sum(np.mean(first**2, axis=-1), axis=-1)) - x.shape[1]
         self._timed = _TIMED_FIRST, float(np.interp(np.log(max(rise, 1)), np.log(_TIMED_RISES), _TIMED_LASTS))
+        self.groups = np.array_split(np.arange(len(x)), max(1, round(len(x) / _STACKED)))
+        """The traces of each stack."""
         self.direction = unit(motion * noise)
         """Of each trace's motion, up to its sign."""
 
@@ -117,18 +120,28 @@ class Waves:
         is_within = (times >= firsts[:, None]) & (times < ends[:, None])
         return np.asarray(np.sum(self._along**2 * is_within, axis=1) / np.maximum(is_within.sum(axis=1), 1))
 
-    def stacks(self, times: Floats, groups: list[Indices]) -> Iterator[tuple[Floats, Floats]]:
+    def stacks(self, times: Floats) -> Iterator[tuple[Floats, Floats]]:
         """Each group's stack, and how long after their times each of its samples comes."""
         span = _START + _MOST_SHIFT, _END - _MOST_SHIFT
         (along, cut_at), first = self._cut(self._along, times, span), self._cut(self._along, times, _MATCHED)[0]
         late = self._stride * (np.arange(along.shape[1]) + self._at(span[0]) - self._at(0) + 0.5) - 0.5
         sizes = np.sqrt(np.mean(first**2, axis=1) + 4)
-        for group in groups:
+        for group in self.groups:
             weights = np.linalg.svd(first[group] / sizes[group, None], full_matrices=False)[0][:, 0] / sizes[group]
             yield (
                 weights @ along[group],
                 late + np.mean((cut_at - times)[group]) - _FILTER_DELAY * self._period * self._stride,
             )
+
+    def stacked_rise(self, times: Floats) -> float:
+        """The power of the arrival over that before it, in stacks. Noise that the traces share does not stack away."""
+        rises = []
+        for stack, late in self.stacks(times):
+            periods = late / self._period / self._stride
+            noise = stack[(periods < _NOISE_END) & (stack != 0)] ** 2
+            after = np.mean(stack[(periods > 0) & (periods < _WHOLE[1])] ** 2)
+            rises.append(after * NORMAL_MEDIAN**2 / np.median(noise) if noise.size else np.inf)
+        return float(sorted(rises)[len(rises) // 2])
 
     def match(self, times: Floats) -> Match:
         along, x = (self._cut(one, times, _MATCHED)[0] for one in (self._along, self._x))

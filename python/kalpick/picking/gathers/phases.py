@@ -24,9 +24,12 @@ _SOME_CALL_IT_S = 0.15
 _ACROSS = 0.5
 # An arrival is in a coda if these periods before it have so many times the power that they had before the event.
 _CODA_PERIODS, _CODA_POWER = 4, 3.0
-_MOST_TRACES = 50
+# So is one that comes within so many periods of an S.
+_SOON = 10
 # In a coda, this share of the traces must pick a new P by themselves.
 _SURE_IN_CODA = 0.4
+# A coda is measured on so many traces.
+_MOST_TRACES = 50
 
 
 @dataclass
@@ -57,7 +60,9 @@ def events(arrivals: Sequence[Arrival], traces: Traces) -> list[Event]:
         if p := next((event for event in earlier[: last + 1] if _is_s_of(arrival, event, in_coda)), None):
             p.phase = "P"
             p.s.append(arrival)
-        elif not in_coda or (arrival.s_share < 0.5 and arrival.sure_share >= _SURE_IN_CODA):
+            continue
+        in_coda = in_coda or any(_is_soon_after(arrival, s) for event in earlier for s in event.s)
+        if not in_coda or (arrival.s_share < 0.5 and arrival.sure_share >= _SURE_IN_CODA):
             # One component cannot tell an S without its P.
             found.append(Event(arrival, "S" if arrival.s_share >= 0.5 and traces.components > 1 else "P"))
     return found
@@ -73,6 +78,11 @@ def _is_after(later: Arrival, first: Arrival) -> bool:
     own, others = _shared(later, first)
     delays = later.time[own] - first.time[others]
     return len(own) >= FEWEST_TRACES and bool(np.mean((delays > 0) & (delays < _LONGEST_DELAY * later.period)) > 0.8)
+
+
+def _is_soon_after(later: Arrival, s: Arrival) -> bool:
+    own, others = _shared(later, s)
+    return 2 * np.count_nonzero(np.abs(later.time[own] - s.time[others]) < _SOON * s.period) > len(later.traces)
 
 
 def _is_in_coda(later: Arrival, first: Arrival, traces: Traces) -> bool:

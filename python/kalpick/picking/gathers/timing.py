@@ -26,8 +26,8 @@ _DRIFTS = (0.002, 0.006, 0.02, 0.06)
 _SAME_SWING = 0.3
 # One less the square of the correlation, for a trace that is like its neighbours.
 _MOST_UNLIKE = 0.2
-# So many traces are stacked to be picked as one, at a rate that gives the picker two octaves.
-_STACKED, _STACK_RATE = 24, 200.0
+# A stack is picked as if at this rate, which gives the picker two octaves.
+_STACK_RATE = 200.0
 # An arrival with so many times the power of the noise has plainly begun.
 _PLAIN_RISE = 10.0
 
@@ -104,18 +104,19 @@ def _drift(own: OwnPicks, times: Floats, period: float) -> Floats:
         fits = (fitted(step, np.where(folds == fold, np.inf, spreads)) for fold in range(3))
         return sum(float(np.abs(errors - fit)[folds == fold].sum()) for fold, fit in enumerate(fits))
 
-    return fitted(min(_DRIFTS, key=held_out_error), spreads)
+    # Weak picks wander together, and would pass for a drift.
+    is_plain = np.mean(own.score >= USUAL_SCORE) > 1 / 3
+    return fitted(min(_DRIFTS, key=held_out_error) if is_plain else _DRIFTS[0], spreads)
 
 
 def _lead_of_stacks(waves: Waves, own: OwnPicks, times: Floats, period: float) -> Floats:
     """Weak picks share a bias, which no mean removes. A stack of their traces is picked with less."""
     picker = _core.picker.Picker(_STACK_RATE, 1, False, 0, {"min_score": USUAL_SCORE})
-    groups = np.array_split(np.arange(len(times)), max(1, round(len(times) / _STACKED)))
-    doubts = np.array([1 - np.mean(np.sort(own.score[group])[len(group) // 2 :]) for group in groups])
+    doubts = np.array([1 - np.mean(np.sort(own.score[group])[len(group) // 2 :]) for group in waves.groups])
     if doubts.max() < 1 - PLAIN_SCORE:
         return np.zeros(len(times))
     middles, leads = [], []
-    for group, doubt, (stack, stack_times) in zip(groups, doubts, waves.stacks(times, groups), strict=True):
+    for group, doubt, (stack, stack_times) in zip(waves.groups, doubts, waves.stacks(times), strict=True):
         frames = [round(pick.time * _STACK_RATE / 1e9) for pick in picker.push(stack[None], 0, True)]
         if abs(lead := min(stack_times[frames], key=abs, default=np.inf)) < period:
             middles.append(group.mean())
