@@ -8,9 +8,10 @@ from numpy.typing import NDArray
 
 from kalpick._arrays import Floats
 from kalpick.io.recordings import Recording, Span
-from kalpick.picking.gathers.arrivals import Arrival, Finder
+from kalpick.picking.gathers.arrivals import Arrival
 from kalpick.picking.gathers.describing import Describer
 from kalpick.picking.gathers.early import LEAD, with_early_pick
+from kalpick.picking.gathers.finder import Finder
 from kalpick.picking.gathers.order import gathers_of, stations_of
 from kalpick.picking.gathers.phases import Event, events
 from kalpick.picking.gathers.spectra import SHORTEST_PERIOD

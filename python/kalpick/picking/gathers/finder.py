@@ -1,0 +1,139 @@
+"""Decides which move-outs are arrivals. Times are in samples."""
+
+from bisect import bisect_left, insort
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from kalpick._arrays import Floats
+from kalpick.picking.gathers.arrivals import LEAST_SHARE, Arrival, measured
+from kalpick.picking.gathers.hidden_p import S_PERIODS, hidden_p
+from kalpick.picking.gathers.spectra import dominant_period
+from kalpick.picking.gathers.traces import Traces
+from kalpick.picking.gathers.tracks import (
+    FEWEST_TRACES,
+    Candidates,
+    Flags,
+    Indices,
+    Track,
+    tracks,
+)
+
+# An arrival is sought again from where it showed, so many times at most.
+_ROUNDS = 4
+# What a trace adds to the evidence by matching this well without having picked, and what it takes by the reverse.
+_CONFIRMING_STRENGTH, _CONFIRMED, _REFUTED = 3.3, 3.0, 2.0
+_LEAST_EVIDENCE = 12.0
+# The traces that suggested a hidden P are no independent evidence of it.
+_HIDDEN_EVIDENCE = -6.0
+# On this share of its traces it must be no arrival that is known already.
+_NEW_IF_HIDDEN = 0.8
+# In periods: two arrivals on one trace are at least this far apart.
+_APART = 1.5
+# A move-out on less than this share of the array is passed over within so many periods after an arrival.
+_SHORT, _CODA = 0.12, 40
+# A step in a move-out is judged by lines through so many traces.
+_LINE_TRACES = 4
+
+
+class Finder:
+    """Finds one record's arrivals, and never the same one twice."""
+
+    def __init__(self, traces: Traces, places: Floats, found: Candidates) -> None:
+        self._traces, self._places, self._found = traces, places, found
+        self._used = np.zeros(len(found.time), bool)
+        self._taken: list[list[float]] = [[] for _ in places]
+
+    def from_picks(self) -> list[Arrival]:
+        kept, short = [], []
+        for track in tracks(self._found, self._places, self._traces.lengths, self._used):
+            if len(track.members) < _SHORT * len(self._places):
+                short.append(track)
+            elif arrival := self._from_track(track):
+                kept.append(arrival)
+        for track in sorted(short, key=lambda track: -track.evidence):
+            if not self._follows_another(track) and (arrival := self._from_track(track)):
+                kept.append(arrival)
+        return kept
+
+    def _follows_another(self, track: Track) -> bool:
+        """A dense array's coda is full of short stretches of scattered waves."""
+        period = self._found.usual_period(track.members)
+        rows, times = self._found.trace[track.members], self._found.time[track.members]
+        return bool(self._are_taken(rows, times, _CODA * period, period).mean() > 0.5)
+
+    def _are_taken(self, rows: Indices, times: Floats, before: float, after: float) -> Flags:
+        """Whether each trace has an arrival already, so near its time."""
+        pairs = zip(map(self._taken.__getitem__, rows.tolist()), times.tolist(), strict=True)
+        return np.array([bisect_left(own, time - before) < bisect_left(own, time + after) for own, time in pairs])
+
+    def _from_track(self, track: Track) -> Arrival | None:
+        rows, times = self._found.trace[track.members], self._found.time[track.members]
+        period = dominant_period(self._traces, rows, times, self._found.usual_period(track.members))
+        return self._confirmed(rows, times, period, track.evidence, rows)
+
+    def p_of(self, s: Arrival) -> Arrival | None:
+        if (times := hidden_p(self._traces, s.traces, s.time, s.period)) is None:
+            return None
+        if self._are_taken(s.traces, times, _APART * s.period, _APART * s.period).mean() > 1 - _NEW_IF_HIDDEN:
+            return None
+        period = dominant_period(self._traces, s.traces, times, s.period / S_PERIODS)
+        return self._confirmed(s.traces, times, period, _HIDDEN_EVIDENCE, s.traces[:0])
+
+    def _confirmed(
+        self, rows: Indices, times: Floats, period: float, evidence: float, pickers: Indices
+    ) -> Arrival | None:
+        """`evidence` is that of the picks on the traces `pickers`. The waveforms add to it, or take from it."""
+        for turn in range(_ROUNDS):
+            arrival = measured(self._traces, self._places, self._found, rows, times, period)
+            if not (part := _longest_part(self._places[arrival.traces], arrival.time, period)).all():
+                # The rest is another arrival, and its picks are free to start a move-out of their own.
+                self._used[arrival.own[~part & (arrival.own >= 0)]] = False
+                kept = pickers[~np.isin(pickers, arrival.traces[~part])]
+                arrival, evidence, pickers = arrival.on(part), evidence * (len(kept) + 1) / (len(pickers) + 1), kept
+            is_picker = np.isin(arrival.traces, pickers)
+            total = evidence + _CONFIRMED * np.sum(~is_picker & (arrival.strength > _CONFIRMING_STRENGTH))
+            total -= _REFUTED * (len(pickers) - is_picker.sum())
+            if len(arrival.traces) < FEWEST_TRACES or total < _LEAST_EVIDENCE * min(turn, 1):
+                return None
+            moved = np.abs(arrival.traces[[0, -1]] - rows[[0, -1]]).max()
+            rows, times = arrival.traces, arrival.time
+            # A few weak picks may have led it astray at its ends, which a second round mends.
+            is_settled = turn or arrival.sure_share > 0.5 or is_picker.sum() > max(0.9 * len(pickers), 100)
+            if is_settled and total >= _LEAST_EVIDENCE and moved < 3 + len(rows) // 10:
+                break
+        return self._if_new(arrival, LEAST_SHARE if len(pickers) else _NEW_IF_HIDDEN)
+
+    def _if_new(self, arrival: Arrival, least_share: float) -> Arrival | None:
+        found, apart = self._found, _APART * arrival.period
+        is_new = ~self._are_taken(arrival.traces, arrival.time, apart, apart)
+        if is_new.sum() < max(FEWEST_TRACES, least_share * len(is_new)):
+            return None
+        for trace, time in zip(arrival.traces.tolist(), arrival.time.tolist(), strict=True):
+            insort(self._taken[trace], time)
+        # Picks of its next swings are no other arrival.
+        within = slice(*np.searchsorted(found.trace, [arrival.traces[0], arrival.traces[-1] + 1]))
+        late = found.time[within] - np.interp(found.trace[within], arrival.traces, arrival.time)
+        self._used[within] |= (-arrival.period < late) & (late < apart)
+        return arrival.on(is_new)
+
+
+def _longest_part(places: Floats, times: Floats, period: float) -> Flags:
+    """A move-out may bend, but where it steps it has crossed to another arrival: the lines either side do not meet."""
+    if len(times) < 2 * _LINE_TRACES:
+        return np.ones(len(times), bool)
+    x, t = (sliding_window_view(one, _LINE_TRACES) for one in (places, times))
+    mean_x, mean_t = x.mean(axis=1), t.mean(axis=1)
+    x, t = x - mean_x[:, None], t - mean_t[:, None]
+    slopes = np.sum(x * t, axis=1) / np.sum(x * x, axis=1)
+    scatter = np.std(t - slopes[:, None] * x, axis=1) / np.std(x, axis=1)
+    cuts = np.arange(_LINE_TRACES, len(times) - _LINE_TRACES + 1)
+    ends = np.array([places[cuts - 1] - 1, places[cuts] + 1])
+    (before, doubt), (after, more) = (
+        (mean_t[line] + slopes[line] * (ends - mean_x[line]), scatter[line] * np.abs(ends - mean_x[line]).max(axis=0))
+        for line in (cuts - _LINE_TRACES, cuts)
+    )
+    steps = (after - before) / (period + doubt + more)
+    is_step = np.all(steps > 1, axis=0) | np.all(steps < -1, axis=0)
+    parts = np.searchsorted(cuts[is_step], np.arange(len(times)), "right")
+    return np.asarray(parts == np.bincount(parts).argmax())
