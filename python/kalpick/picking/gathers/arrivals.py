@@ -66,13 +66,7 @@ def measured(
     match = waves.match(times)
     is_clear = match.rise > _CLEAR_RISE
     is_alike = (match.strength > _least_strength(match.strength)) & (~is_clear | (match.likeness > _LEAST_LIKENESS))
-    # An unlike trace keeps its own pick if it holds nothing at the neighbours' time, or if its spacing is uneven.
-    errors, is_empty = np.abs(picked - times), (scores > PLAIN_SCORE) & (match.rise < _CLEAR_RISE / 2)
-    is_uneven = (errors > period / 2) & (errors < _UNEVEN * np.median(np.abs(np.diff(times))))
-    # That moves every trace beyond it too, so a lone one is a wrong pick.
-    beside = np.pad(is_uneven, 1, constant_values=True)
-    is_uneven &= beside[:-2] | beside[2:]
-    times = np.where(~is_alike & (is_empty | (is_uneven & (scores >= USUAL_SCORE))), picked, times)
+    times = np.where(~is_alike & _is_unevenly_spaced(picked - times, scores, times, period), picked, times)
     own = np.where(np.abs(picked - times) < np.maximum(period / 3, 1.5 * spreads), own, -1)
     own = np.where(own >= 0, own, found.nearest(rows, times, period / 3))
     scores = np.where(own >= 0, found.score[own], 0)
@@ -87,7 +81,7 @@ def measured(
         shows &= waves.stacked_rise(times) > _STACKED_RISE / 3
 
     strength = np.maximum(match.strength, _FAINTEST)
-    uncertainty = np.hypot(period / strength / 3, np.median(spreads[known - rows[0]]) / 2)
+    uncertainty = np.hypot(period / strength / 5, min(np.median(spreads[known - rows[0]]) / 2, period / 16))
     alone = np.hypot(found.uncertainty[own], found.time[own] - times)
     return Arrival(
         rows,
@@ -101,6 +95,15 @@ def measured(
         float(scores @ found.is_s[own] / (scores.sum() + 1e-9)),
         float(is_sure[shows].sum() / max(shows.sum(), 1)),
     ).on(shows)
+
+
+def _is_unevenly_spaced(errors: Floats, scores: Floats, times: Floats, period: float) -> Flags:
+    """A wider spacing moves every trace beyond it off the smooth move-out. One trace alone has a wrong pick."""
+    is_off = (np.abs(errors) > period / 2) & (np.abs(errors) < _UNEVEN * np.median(np.abs(np.diff(times))))
+    ways = np.sign(errors) * (is_off & (scores >= USUAL_SCORE))
+    is_end = np.isin(np.arange(len(ways)), (0, len(ways) - 1)) & (scores > PLAIN_SCORE)
+    beside = np.pad(ways, 1)
+    return np.asarray((ways != 0) & ((ways == beside[:-2]) | (ways == beside[2:]) | is_end))
 
 
 def _least_strength(strength: Floats) -> Floats:

@@ -21,9 +21,14 @@ from kalpick.picking.gathers.tracks import (
 
 # An arrival is sought again from where it showed, so many times at most.
 _ROUNDS = 4
-# What a trace adds to the evidence by matching this well without having picked, and what it takes by the reverse.
-_CONFIRMING_STRENGTH, _CONFIRMED, _REFUTED = 3.3, 3.0, 2.0
-_LEAST_EVIDENCE = 12.0
+# A trace that did not pick it adds evidence by matching better than this, up to a limit.
+_CHANCE_STRENGTH, _CONFIRMED = 3.0, 4.0
+# A trace that does not show it takes this much if it picked it, and that much for lying within it.
+_REFUTED, _SILENT = 1.5, 0.7
+# More such traces in a row than this are a dead stretch, and take no more.
+_DEAD_STRETCH = 12
+# An arrival needs this much evidence; more for each round; and more again if no trace picked it by itself.
+_LEAST_EVIDENCE, _ROUND_COST, _GUIDED_COST = 12.0, 2.0, 6.0
 # The traces that suggested a hidden P are no independent evidence of it.
 _HIDDEN_EVIDENCE = -6.0
 # On this share of its traces it must be no arrival that is known already.
@@ -84,6 +89,7 @@ class Finder:
         self, rows: Indices, times: Floats, period: float, evidence: float, pickers: Indices
     ) -> Arrival | None:
         """`evidence` is that of the picks on the traces `pickers`. The waveforms add to it, or take from it."""
+        least_share = LEAST_SHARE if len(pickers) else _NEW_IF_HIDDEN
         for turn in range(_ROUNDS):
             arrival = measured(self._traces, self._places, self._found, rows, times, period)
             if not (part := _longest_part(self._places[arrival.traces], arrival.time, period)).all():
@@ -91,10 +97,13 @@ class Finder:
                 self._used[arrival.own[~part & (arrival.own >= 0)]] = False
                 kept = pickers[~np.isin(pickers, arrival.traces[~part])]
                 arrival, evidence, pickers = arrival.on(part), evidence * (len(kept) + 1) / (len(pickers) + 1), kept
+            if len(arrival.traces) < FEWEST_TRACES:
+                return None
             is_picker = np.isin(arrival.traces, pickers)
-            total = evidence + _CONFIRMED * np.sum(~is_picker & (arrival.strength > _CONFIRMING_STRENGTH))
-            total -= _REFUTED * (len(pickers) - is_picker.sum())
-            if len(arrival.traces) < FEWEST_TRACES or total < _LEAST_EVIDENCE * min(turn, 1):
+            # Each round fits the noise a little better.
+            total = evidence + _added_evidence(arrival, is_picker, len(pickers)) - _ROUND_COST * turn
+            total -= _GUIDED_COST * (1 - arrival.sure_share)
+            if total < (_LEAST_EVIDENCE if turn else -_GUIDED_COST):
                 return None
             moved = np.abs(arrival.traces[[0, -1]] - rows[[0, -1]]).max()
             rows, times = arrival.traces, arrival.time
@@ -102,7 +111,7 @@ class Finder:
             is_settled = turn or arrival.sure_share > 0.5 or is_picker.sum() > max(0.9 * len(pickers), 100)
             if is_settled and total >= _LEAST_EVIDENCE and moved < 3 + len(rows) // 10:
                 break
-        return self._if_new(arrival, LEAST_SHARE if len(pickers) else _NEW_IF_HIDDEN)
+        return self._if_new(arrival, least_share)
 
     def _if_new(self, arrival: Arrival, least_share: float) -> Arrival | None:
         found, apart = self._found, _APART * arrival.period
@@ -116,6 +125,13 @@ class Finder:
         late = found.time[within] - np.interp(found.trace[within], arrival.traces, arrival.time)
         self._used[within] |= (-arrival.period < late) & (late < apart)
         return arrival.on(is_new)
+
+
+def _added_evidence(arrival: Arrival, is_picker: Flags, pickers: int) -> float:
+    """A trace that picked it has been counted already, and would match it even by chance."""
+    matches = ((arrival.strength[~is_picker] ** 2 - _CHANCE_STRENGTH**2) / 2).clip(0, _CONFIRMED)
+    silent = np.minimum(np.diff(arrival.traces) - 1, _DEAD_STRETCH).sum()
+    return float(matches.sum() - _REFUTED * (pickers - is_picker.sum()) - _SILENT * silent)
 
 
 def _longest_part(places: Floats, times: Floats, period: float) -> Flags:

@@ -18,7 +18,7 @@ _NOISE_BLOCKS = 12
 # In periods: what is compared to tell whether an arrival is there, and on which swing it begins.
 _MATCHED, _WHOLE = (-0.1, 2.0), (-1.0, 1.5)
 # In periods: what is compared to time it. That ends late if its power is 10 times the noise's, and early at 100 times.
-_TIMED_FIRST, _TIMED_LASTS, _TIMED_RISES = -0.5, (1.7, 0.5), (10.0, 100.0)
+_TIMED_FIRST, _TIMED_LASTS, _TIMED_RISES = -0.5, (1.9, 0.5), (10.0, 100.0)
 # In periods: how far a trace may slide against another, how far it usually does, and how far from where it was cut.
 _MOST_LAG, _USUAL_LAG, _MOST_SHIFT = 0.55, 0.15, 1.5
 # In periods: the error of a delay between like waveforms, and what noise or unlikeness as large as they are adds.
@@ -29,8 +29,8 @@ _STEPS, _NEIGHBOURS = (1, 2, 3), 8
 _FREEDOM = 8
 # The log odds against one component's being reversed from its neighbour. Three may be turned any way.
 _REVERSAL = 3.0
-# The pass band in multiples of the arrival's frequency, and the periods by which its filter delays an onset.
-_BAND, _FILTER_DELAY = (0.3, 5.0), 0.03
+# In multiples of the arrival's frequency: the pass band, and that for a faint arrival.
+_BAND, _NARROW_BAND = (0.3, 5.0), (0.5, 2.0)
 _SAMPLES_A_PERIOD = 16
 _STACKED = 24
 # No frequency's noise is taken to be below this share of the mean.
@@ -49,12 +49,12 @@ class Match(NamedTuple):
 class Waves:
     """Each trace round an arrival: filtered, in units of its own noise, and projected on the arrival's motion."""
 
-    def __init__(self, traces: Traces, rows: Indices, expected: Floats, period: float) -> None:
+    def __init__(self, traces: Traces, rows: Indices, expected: Floats, period: float, *, narrow: bool = False) -> None:
         self._stride = max(1, int(period / _SAMPLES_A_PERIOD))
         self._period = period / self._stride
         length = self._at(_END) + 4
         raw, self._starts = traces.windows(rows, expected + _START * period, length, self._stride)
-        x = band_passed(raw, self._period, _BAND)
+        x = band_passed(raw, self._period, _NARROW_BAND if narrow else _BAND)
         # A record with no noise at all still needs a unit. One with no data before the arrival gets none.
         least = 1e-8 * np.fmax.reduce(x**2, axis=(1, 2))[:, None]
         noise, scant = _noise_power(x[..., : self._at(_NOISE_END)]), known_mean(x[..., : self._at(_MATCHED[0])] ** 2, 4)
@@ -66,6 +66,7 @@ class Waves:
         # A strong arrival is timed by its first swing alone. A weak one needs all its energy.
         rise = np.median(np.sum(np.mean(first**2, axis=-1), axis=-1)) - x.shape[1]
         self._timed = _TIMED_FIRST, float(np.interp(np.log(max(rise, 1)), np.log(_TIMED_RISES), _TIMED_LASTS))
+        self.is_faint = rise < _TIMED_RISES[0]
         self.groups = np.array_split(np.arange(len(x)), max(1, round(len(x) / _STACKED)))
         """The traces of each stack."""
         self.direction = unit(motion * noise)
@@ -130,7 +131,7 @@ class Waves:
             weights = np.linalg.svd(first[group] / sizes[group, None], full_matrices=False)[0][:, 0] / sizes[group]
             yield (
                 weights @ along[group],
-                late + np.mean((cut_at - times)[group]) - _FILTER_DELAY * self._period * self._stride,
+                late + np.clip(np.median((cut_at - times)[group]), -self._stride, self._stride),
             )
 
     def stacked_rise(self, times: Floats) -> float:
@@ -144,7 +145,10 @@ class Waves:
         return float(sorted(rises)[len(rises) // 2])
 
     def match(self, times: Floats) -> Match:
-        along, x = (self._cut(one, times, _MATCHED)[0] for one in (self._along, self._x))
+        (along, cut_at), x = self._cut(self._along, times, _MATCHED), self._cut(self._x, times, _MATCHED)[0]
+        # A time that has left its window shows nothing.
+        is_lost = np.abs(cut_at - times) > self._stride
+        along[is_lost], x[is_lost] = 0, 0
         rise, width = np.mean(along**2, axis=1), along.shape[1]
         # No one trace may rule the stack, however loud.
         stack = _stack_of_neighbours(unit(along) * (rise / (rise + 4))[:, None])

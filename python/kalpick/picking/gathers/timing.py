@@ -48,6 +48,12 @@ def timed(traces: Traces, rows: Indices, places: Floats, own: OwnPicks, period: 
     picks = fitting.near(own.time, own.spread)
     times = trend = fitting.solve([picks, straight], own.time)
     waves = Waves(traces, rows, times, period)
+    if waves.is_faint:
+        waves = Waves(traces, rows, times, period, narrow=True)
+        # Weak picks err together, so the waveforms shape the move-out itself.
+        for _ in range(_PASSES):
+            system = [fitting.near(own.time, 2 * own.spread), straight, *waves.delays(trend)]
+            times = trend = fitting.solve(system, trend)
     for _ in range(_PASSES):
         times, precision = _aligned(waves, picks, times, trend, period)
         spreads = np.sqrt(1 / precision + (_STATIC * period) ** 2)
