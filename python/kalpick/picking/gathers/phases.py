@@ -82,7 +82,8 @@ def _is_after(later: Arrival, first: Arrival) -> bool:
 
 def _is_soon_after(later: Arrival, s: Arrival) -> bool:
     own, others = _shared(later, s)
-    return 2 * np.count_nonzero(np.abs(later.time[own] - s.time[others]) < _SOON * s.period) > len(later.traces)
+    is_soon = np.abs(later.time[own] - s.time[others]) < _SOON * s.period
+    return bool(is_soon.sum() > len(later.traces) / 2)
 
 
 def _is_in_coda(later: Arrival, first: Arrival, traces: Traces) -> bool:
