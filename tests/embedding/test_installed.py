@@ -44,7 +44,6 @@ def prefix(tmp_path_factory):
         "-B",
         top / "build",
         "-DKALPICK_INSTALL=ON",
-        "-DCMAKE_UNITY_BUILD=ON",
         "-DCMAKE_INSTALL_LIBDIR=lib",
         "-DCMAKE_CXX_FLAGS=-Werror",
     )

@@ -14,12 +14,12 @@ from obspy.io.quakeml.core import _validate
 from records import START, kalpick_command, stream
 
 import kalpick
-from kalpick.io.writers.tables import nanoseconds
 from kalpick.network.guided import seek_onset
 from kalpick.network.locator import Geometry, Locator
 from kalpick.network.review import Review
 from kalpick.picking.settings import Settings
 from kalpick.records import Notices, Segment, Sensor
+from kalpick.records.times import nanoseconds
 
 RECORD = kalpick.synthetic.network(7, 2)
 GIVEN = {"stations": RECORD.stations, "velocity": RECORD.velocity}

@@ -12,10 +12,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import kalpick
-from kalpick.io.writers.tables import nanoseconds
 from kalpick.network.detection import event_finder
 from kalpick.picking.settings import Settings
 from kalpick.records import Notices
+from kalpick.records.times import nanoseconds
 
 SURVEY = survey(7, events=14, interval=12, seed=3)
 # One station comes on line late.

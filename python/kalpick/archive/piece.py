@@ -14,11 +14,10 @@ from kalpick.io.inputs import Failures, NoWaveformError, open_recordings
 from kalpick.io.pickfiles.run_folder import pick_order
 from kalpick.io.recordings import Recording
 from kalpick.io.writers import pick_line
-from kalpick.io.writers.tables import nanoseconds
 from kalpick.picking.engine import Engine, streaming_core
 from kalpick.picking.settings import Settings
 from kalpick.records import KalpickError, Notices, Pick, SettingError, first_time
-from kalpick.records.times import DAY
+from kalpick.records.times import DAY, nanoseconds
 
 # The frames either side of a day that a method which needs a whole record is given.
 _WHOLE_RECORD_MARGIN = 16384

@@ -56,5 +56,5 @@ def compare(
     elif any(one.picks for one in totals) and not any(one.matched for one in totals):
         stations = [phases.values() for phases in found.stations.values()]
         is_shared = any(any(one.picks for one in own) and any(one.references for one in own) for own in stations)
-        doubt = "their times and time zone" if is_shared else "that they name stations alike"
-        console.say(f"no pick matches one in {reference}. Check {doubt}.")
+        suspect = "their times and time zone" if is_shared else "that they name stations alike"
+        console.say(f"no pick matches one in {reference}. Check {suspect}.")

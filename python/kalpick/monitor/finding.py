@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping
 from operator import attrgetter
 from typing import Any
 
-from kalpick.io.writers.tables import EVENT_COLUMNS, nanoseconds
+from kalpick.io.writers.tables import EVENT_COLUMNS
 from kalpick.monitor.shelf import Shelf
 from kalpick.network.detection import event_finder, with_phases
 from kalpick.network.finder import NEVER, pick_of, plain_pick, plain_row, values_of
@@ -17,7 +17,7 @@ from kalpick.network.votes import station_of
 from kalpick.picking.settings import Settings
 from kalpick.records import Event, Notices, Pick
 from kalpick.records.event import PickFit
-from kalpick.records.times import FURTHEST
+from kalpick.records.times import FURTHEST, nanoseconds
 
 
 class Finding:

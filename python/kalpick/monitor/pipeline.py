@@ -5,7 +5,6 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any, Protocol
 
-from kalpick.io.writers.tables import nanoseconds
 from kalpick.monitor.clock import Clock
 from kalpick.monitor.finding import Finding
 from kalpick.monitor.journal import Mark
@@ -18,7 +17,7 @@ from kalpick.network.votes import STRONG
 from kalpick.picking.live import SILENT_LAGS, FeedReader, LiveNetwork
 from kalpick.picking.settings import Settings
 from kalpick.records import Event, Notices, Pick, Segment
-from kalpick.records.times import DAY, FURTHEST, SECOND
+from kalpick.records.times import DAY, FURTHEST, SECOND, nanoseconds
 
 HOUR = 3600 * SECOND
 # Waveforms are kept this much longer than an event can need them, which also serves the noise fit of a bank's cut.

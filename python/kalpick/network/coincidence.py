@@ -11,12 +11,12 @@ from typing import Any
 
 import numpy as np
 
-from kalpick.io.writers.tables import nanoseconds
 from kalpick.network.finder import NEVER, Finder, pick_of, plain_pick
 from kalpick.network.locator import USUAL_MIN_STATIONS
 from kalpick.network.votes import STRONG, Pairing, Scales, Summary, Vote, derive_scales
 from kalpick.picking.settings import Settings
 from kalpick.records import Event, Notices, Pick
+from kalpick.records.times import nanoseconds
 
 # From the earliest undecided vote, the events that begin within so many windows are decided among those within so many.
 _DECIDED, _WEIGHED = 2, 5

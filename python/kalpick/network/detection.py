@@ -16,7 +16,6 @@ from kalpick.io.inputs import Failures, open_recordings
 from kalpick.io.naming import is_selected
 from kalpick.io.pickfiles import holds_picks, stream_picks
 from kalpick.io.recordings import Recording
-from kalpick.io.writers.tables import NANOSECONDS, nanoseconds
 from kalpick.io.writers.whole import PathLike
 from kalpick.network import recording, votes
 from kalpick.network.association import Association
@@ -29,6 +28,7 @@ from kalpick.network.review import Review
 from kalpick.picking.batch import pick_recordings, warn_of_failures
 from kalpick.picking.settings import Settings
 from kalpick.records import Event, Notices, Pick, SettingError
+from kalpick.records.times import NANOSECONDS, nanoseconds
 
 __all__ = ["Detection", "Events", "detect", "event_finder", "picking_settings", "with_phases"]
 

@@ -8,8 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from kalpick.io.writers.tables import NANOSECONDS, PICK_COLUMNS, Columns, Row, iso_time, nanoseconds, pick_row
+from kalpick.io.writers.tables import PICK_COLUMNS, Columns, Row, iso_time, pick_row
 from kalpick.records import NO_TIME, Event, InputError, Notices, Pick
+from kalpick.records.times import NANOSECONDS, nanoseconds
 
 STATE_VERSION = 1
 NEVER = -(2**63)

@@ -6,12 +6,12 @@ from contextlib import suppress
 from operator import itemgetter
 from typing import Any
 
-from kalpick.io.writers.tables import nanoseconds
 from kalpick.network.association import Association
 from kalpick.network.finder import Finder, pick_of, plain_pick
 from kalpick.network.locator import Geometry, Locator
 from kalpick.picking.settings import Settings
 from kalpick.records import InputError, Notices, Pick
+from kalpick.records.times import nanoseconds
 
 # A station's first pick holds decisions up for this share of the usual delay, about the length of an event.
 _HOLD = 0.45

@@ -13,10 +13,10 @@ from kalpick._arrays import Floats
 from kalpick.io.geodesy import TangentPlane
 from kalpick.io.stations import Site, read_stations
 from kalpick.io.velocity import read_velocity
-from kalpick.io.writers.tables import NANOSECONDS, nanoseconds
 from kalpick.picking.settings import Settings
 from kalpick.records import NO_TIME, Event, InputError, Notices, Pick, SettingError
 from kalpick.records.event import PickFit
+from kalpick.records.times import NANOSECONDS, nanoseconds
 
 USUAL_MIN_STATIONS = 3
 # A pick with no uncertainty is taken to be known to this part of its dominant period.

@@ -9,11 +9,11 @@ import numpy as np
 from kalpick import bank
 from kalpick.io.assembler import joined
 from kalpick.io.recordings import Recording
-from kalpick.io.writers.tables import nanoseconds
 from kalpick.io.writers.waveforms import write_waveforms
 from kalpick.io.writers.whole import check_writable, output_errors
 from kalpick.picking.settings import Settings
 from kalpick.records import Event, KalpickError, Notices, Segment, Sensor
+from kalpick.records.times import nanoseconds
 
 # With no `cut_window`, an event lasts at least this many periods.
 _FEWEST_PERIODS = 30

@@ -9,11 +9,11 @@ from typing import NamedTuple
 import numpy as np
 
 from kalpick.io.assembler import joined
-from kalpick.io.writers.tables import nanoseconds
 from kalpick.network import magnitudes
 from kalpick.network.guided import MOST_BEFORE, seek_onset
 from kalpick.network.locator import Locator, Solution
 from kalpick.records import Event, Pick, Segment
+from kalpick.records.times import nanoseconds
 
 Fetch = Callable[[str, int, int], Iterable[Segment]]
 """Gives what there is of a NET.STA.LOC from one time to another, in nanoseconds: each sensor's segments, in order."""

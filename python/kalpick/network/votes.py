@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from kalpick.io.writers.frames import sensor_of
-from kalpick.io.writers.tables import nanoseconds
 from kalpick.records import Pick
+from kalpick.records.times import nanoseconds
 
 # A pick with this score would be reported alone. The scales are derived from such picks.
 STRONG = 0.4

@@ -17,12 +17,13 @@ from kalpick import _arrays
 from kalpick.io.pickfiles import labelled_picks
 from kalpick.io.text.cells import Conventions
 from kalpick.io.writers import display
-from kalpick.io.writers.tables import Table, nanoseconds
+from kalpick.io.writers.tables import Table
 from kalpick.io.writers.whole import PathLike
 from kalpick.picking.picks import Picks
 from kalpick.picking.reference_events import ReferenceEvents, Station, station_of, usual_s_delay
 from kalpick.picking.settings import Settings
 from kalpick.records import Pick, SettingError
+from kalpick.records.times import nanoseconds
 
 USUAL_TOLERANCE = 0.1
 # By default a pick belongs to an event within so many of the usual delay from P to S, or so many tolerances.

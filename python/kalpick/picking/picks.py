@@ -6,15 +6,13 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, overload
 
-import numpy as np
-
 from kalpick.io.pickfiles import stream_picks
 from kalpick.io.protection import Protection
 from kalpick.io.writers import display, frames, output, quakeml
 from kalpick.io.writers.tables import pick_table
 from kalpick.io.writers.whole import PathLike
 from kalpick.records import Notices, Pick
-from kalpick.records.times import as_nanoseconds
+from kalpick.records.times import as_time
 
 if TYPE_CHECKING:
     from kalpick.picking.first_breaks import Survey
@@ -156,7 +154,3 @@ def read_picks(path: PathLike, *, start: Any = None, end: Any = None) -> Picks:
     first, last = (None if time is None else as_time(time) for time in (start, end))
     notices = Notices()
     return Picks(stream_picks(Path(path), first, last, notices=notices), notices)
-
-
-def as_time(time: Any) -> np.datetime64:
-    return np.datetime64(as_nanoseconds(time), "ns")

@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kalpick.io.writers.tables import nanoseconds
 from kalpick.records import Pick
+from kalpick.records.times import nanoseconds
 
 
 class Station(NamedTuple):

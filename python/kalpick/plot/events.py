@@ -11,7 +11,6 @@ from matplotlib.figure import Figure
 
 from kalpick.io.recordings import Recording
 from kalpick.io.writers.output import as_one_event
-from kalpick.io.writers.tables import nanoseconds
 from kalpick.io.writers.whole import PathLike
 from kalpick.network.locator import Locator
 from kalpick.network.recording import segments_of, span_of
@@ -22,6 +21,7 @@ from kalpick.plot.filtering import Filter, band_for
 from kalpick.plot.outline import Outline, outlines_of
 from kalpick.plot.sections import draw_rows
 from kalpick.records import Event, InputError, Pick, Segment
+from kalpick.records.times import nanoseconds
 
 _MOST_EVENTS = 20
 _COLUMNS = 4

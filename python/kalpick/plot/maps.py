@@ -7,13 +7,13 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from kalpick._arrays import Floats
 from kalpick.io.writers.display import counted
-from kalpick.io.writers.tables import nanoseconds
 from kalpick.io.writers.whole import PathLike
 from kalpick.network.locator import Locator
 from kalpick.plot import style
-from kalpick.plot.outline import Floats
 from kalpick.records import Event
+from kalpick.records.times import nanoseconds
 
 _MOST_NAMES = 30
 # More error bars than this would hide the events.

@@ -6,10 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from kalpick._arrays import is_known
+from kalpick._arrays import Floats, is_known
 from kalpick.records import Segment, Sensor
-
-Floats = NDArray[np.float64]
 
 # A sensor keeps between this many columns and twice as many: more than a picture has pixels across.
 _COLUMNS = 2500

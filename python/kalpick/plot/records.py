@@ -8,11 +8,11 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from kalpick.io.writers.tables import nanoseconds
 from kalpick.io.writers.whole import PathLike
 from kalpick.plot import style
 from kalpick.plot.outline import Outline, largest_drawn, middle
 from kalpick.records import Pick, Segment
+from kalpick.records.times import nanoseconds
 
 _ROW_HEIGHT = 1.35
 _CLOSE_UP_HEIGHT = 2.1

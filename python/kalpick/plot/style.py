@@ -11,10 +11,11 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
-from kalpick.io.writers.tables import iso_time, nanoseconds, valid_unicode
+from kalpick._arrays import Floats
+from kalpick.io.writers.tables import iso_time, valid_unicode
 from kalpick.io.writers.whole import PathLike, check_writable, whole_file
-from kalpick.plot.outline import Floats
 from kalpick.records import Pick, SettingError
+from kalpick.records.times import DAY, nanoseconds
 
 # Okabe and Ito's vermilion and blue, which stay apart for colour-blind readers.
 PHASE_COLOURS = {"P": "#d55e00", "S": "#0072b2"}
@@ -27,7 +28,7 @@ _DOTS_PER_INCH = 120
 # Each unit of a time axis, and its length in seconds. The largest of which the axis spans a few is used.
 _UNITS = (("days", 86400.0, 3), ("h", 3600.0, 3), ("min", 60.0, 15), ("s", 1.0, 0.5), ("ms", 1e-3, 2), ("µs", 1e-6, 0))
 # Input with no date starts at 1970-01-01, which is not worth printing.
-_UNDATED_BEFORE = 86400 * 10**9
+_UNDATED_BEFORE = DAY
 
 
 def check_picture(path: PathLike) -> str:

@@ -13,6 +13,7 @@ from kalpick.records.errors import SettingError
 SECOND = 10**9
 DAY = 86400 * SECOND
 FURTHEST = 9 * 10**18
+NANOSECONDS = np.dtype("datetime64[ns]")
 
 _CLOCK = re.compile(
     r"(?:^|[T_ ,]+)(\d{1,2}):(\d\d)(?::(\d\d)(?:[.,](\d+))?)?\s*([AP]M)?\s*(?:Z|UTC|GMT)?(?:([+-])(\d\d):?(\d\d)?)?$",
@@ -28,28 +29,38 @@ class AmbiguousDateError(ValueError):
     """Day and month could be either way round."""
 
 
+def nanoseconds(time: np.datetime64) -> int:
+    """As `as_nanoseconds`, without its checks, for the time of a pick or an event."""
+    value = time.item() if time.dtype == NANOSECONDS else None
+    return value if isinstance(value, int) else int(time.astype(NANOSECONDS).astype(np.int64))
+
+
+def as_time(time: Any) -> np.datetime64:
+    return np.datetime64(as_nanoseconds(time), "ns")
+
+
 def as_nanoseconds(time: Any, name: str = "time") -> int:
     """From a datetime, a NumPy, pandas or ObsPy time, ISO 8601 text, or a number of seconds. No zone means UTC."""
     try:
         if isinstance(time, str):
-            nanoseconds = parse_time(time)
+            count = parse_time(time)
         elif isinstance(time, np.datetime64):
             # By way of seconds first, since a far date would wrap round silently.
             far = np.isnat(time) or abs(int(time.astype("datetime64[s]").astype(np.int64))) > FURTHEST // SECOND
-            nanoseconds = FURTHEST if far else int(time.astype("datetime64[ns]").astype(np.int64))
+            count = FURTHEST if far else int(time.astype("datetime64[ns]").astype(np.int64))
         elif hasattr(time, "ns"):
-            nanoseconds = int(time.ns)
+            count = int(time.ns)
         elif isinstance(time, datetime.date):
-            nanoseconds = parse_time(time.isoformat())
+            count = parse_time(time.isoformat())
         elif isinstance(time, Real) and not isinstance(time, bool):
-            nanoseconds = int(time) * SECOND if isinstance(time, Integral) else round(float(time) * SECOND)
+            count = int(time) * SECOND if isinstance(time, Integral) else round(float(time) * SECOND)
         else:
             raise ValueError("not a time")
     except (ValueError, OverflowError) as error:
         raise SettingError(f"{name} ({time!r}) is not a time. Write it as 2024-05-27T16:24:03.5.") from error
-    if abs(nanoseconds) >= FURTHEST:
+    if abs(count) >= FURTHEST:
         raise SettingError(f"{name} ({time!r}) must lie in the years 1685 to 2254. A plain number counts seconds.")
-    return nanoseconds
+    return count
 
 
 def parse_time(text: str, day_first: bool | None = None) -> int:

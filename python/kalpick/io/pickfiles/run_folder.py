@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 
 from kalpick.io.pickfiles.ours import csv_picks, parse_lines
-from kalpick.io.writers.tables import nanoseconds
 from kalpick.io.writers.whole import TEXT
 from kalpick.records import InputError, Pick
+from kalpick.records.times import nanoseconds
 
 VERSION = 2
 MANIFEST = "run.json"

@@ -4,8 +4,9 @@ import math
 from collections.abc import Iterator, Sequence
 
 from kalpick.io.writers.nonlinloc import station_labels
-from kalpick.io.writers.tables import iso_time, nanoseconds
+from kalpick.io.writers.tables import iso_time
 from kalpick.records import Event, SettingError
+from kalpick.records.times import nanoseconds
 
 NEEDS_PLACES = (
     "hypoDD's phase file holds events with a latitude and a longitude. Pass --stations with those, or write CSV."

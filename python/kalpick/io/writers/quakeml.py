@@ -100,8 +100,8 @@ def _number(tag: str, value: float) -> str:
 
 
 def _quantity(tag: str, value: float, error: float = math.nan) -> str:
-    doubt = "" if math.isnan(error) else _number("uncertainty", error) + _CONFIDENCE
-    return "" if math.isnan(value) else f"<{tag}>{_number('value', value)}{doubt}</{tag}>"
+    spread = "" if math.isnan(error) else _number("uncertainty", error) + _CONFIDENCE
+    return "" if math.isnan(value) else f"<{tag}>{_number('value', value)}{spread}</{tag}>"
 
 
 def _origin(event: Event, name: str) -> Iterator[str]:

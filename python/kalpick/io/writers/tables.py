@@ -11,6 +11,7 @@ import numpy as np
 
 from kalpick.records import Event, Pick
 from kalpick.records.event import PickFit
+from kalpick.records.times import NANOSECONDS
 
 Row = tuple[Any, ...]
 Columns = Mapping[str, Any]
@@ -21,8 +22,6 @@ EVENT_COLUMNS: Columns = {field.name: field.type for field in fields(Event) if f
 # A released column never moves, so the later columns of a pick follow its event_id, and any still later its fit.
 _EVENT_ID_PLACE, _FIT_PLACE = 12, 14
 _NO_FIT = PickFit(math.nan, math.nan, math.nan, math.nan)
-
-NANOSECONDS = np.dtype("datetime64[ns]")
 
 pick_row = attrgetter(*PICK_COLUMNS)
 
@@ -58,12 +57,6 @@ def iso_time(time: np.datetime64) -> str:
     if time != time:
         return ""
     return f"{time!s}Z" if time.dtype == NANOSECONDS else f"{time.astype(NANOSECONDS)!s}Z"
-
-
-def nanoseconds(time: np.datetime64) -> int:
-    """Since 1970-01-01 UTC."""
-    value = time.item() if time.dtype == NANOSECONDS else None
-    return value if isinstance(value, int) else int(time.astype(NANOSECONDS).astype(np.int64))
 
 
 def valid_unicode(text: str) -> str:
