@@ -58,7 +58,7 @@ def _add_labelled(library: Library, data_set: DataSet, path: Path, folder: Path 
         if quiet > 1500 and scene.three:
             library.noise.append(scene.samples[:, :quiet])
         if (scene.first(P) or 0) > 100:
-            scenes.append(scene)
+            scenes.append(teachers.with_first_motions(scene))
     if scenes:
         library.events.append(Collection(data_set.name, data_set.weight, scenes))
 
@@ -99,4 +99,4 @@ def _events_of(station: Scene) -> Iterator[Scene]:
             piece = _piece(station, first, int(s.frame) + 2500)
             own = [one._replace(frame=one.frame - first, certainty=1.0) for one in (p, s)]
             piece.arrivals = own + [one for one in piece.arrivals if one[:2] not in (own[0][:2], own[1][:2])]
-            yield piece
+            yield teachers.with_first_motions(piece)

@@ -57,5 +57,5 @@ class Scene:
         at = max(at, 0)
         self.samples[:, at : at + part.frames] += gain * part.samples
         moved = part.retimed(part.samples, shift=at)
-        self.arrivals += moved.arrivals
+        self.arrivals += [one._replace(polarity=one.polarity * int(np.sign(gain))) for one in moved.arrivals]
         self.unlabelled += moved.unlabelled

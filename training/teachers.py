@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 from scipy import ndimage, signal
 
+from training.dice import high_pass, size
 from training.scene import Arrival, P, S, Samples, Scene
 
 # PhaseNet sees each recording stretched by each of these, and its probabilities are averaged.
@@ -99,3 +100,22 @@ def _aic_onset(energy: Samples) -> int:
         int(np.argmin((n * np.log(before / n) + n[::-1] * np.log((energy.sum() - before) / n[::-1] + 1e-9))[20:-2]))
         + 20
     )
+
+
+def with_first_motions(scene: Scene) -> Scene:
+    """Gives each P the sign of its first swing, where that stands well clear of the noise and of any ringing."""
+    vertical = high_pass(scene.samples[0].astype(float), 100)
+
+    def first_motion(frame: int) -> int:
+        if not 60 < frame < scene.frames - 20:
+            return 0
+        noise, x = size(vertical[max(frame - 200, 0) : frame - 5]), vertical[frame - 4 : frame + 12]
+        least = max(5 * noise, 0.03 * np.abs(x).max())
+        first = int(np.argmax(np.abs(x) > least))
+        sign = int(np.sign(x[first]))
+        return sign if first > 0 and (sign * x[:first]).min() > -least / 2 else 0
+
+    scene.arrivals = [
+        one._replace(polarity=first_motion(int(one.frame))) if one.phase == P else one for one in scene.arrivals
+    ]
+    return scene
