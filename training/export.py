@@ -24,7 +24,7 @@ def calibration(detector: Network, output: str, reel: Path) -> NDArray[np.float6
     """For P and for S: what turns a peak's mass and height into the log odds that an arrival lies within it."""
     examples, terms, truths = tape.Tape([reel], 128), ([], []), ([], [])  # type: ignore[var-annotated]
     width = 2 * _PEAK_ROWS + 1
-    for number in range(60):
+    for number in range(max(3 * int(np.load(reel, mmap_mode="r")["begins"].sum()) // 100, 1)):
         inputs, target = detecting.batch(examples.windows(Dice(5, number), 24))
         curves = detector(inputs, output)[0].view(target.shape).sigmoid().numpy()
         is_peak = (curves == ndimage.maximum_filter1d(curves, width, axis=1)) & (curves > _LEAST_HEIGHT)

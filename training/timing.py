@@ -80,6 +80,8 @@ def new_timer(graph: model.Graph | None = None) -> Network:
 
 def train(network: Network, reels: list[Path], steps: int, progress: Path) -> None:
     examples = np.concatenate([np.load(path) for path in reels])
+    if not len(examples):
+        raise SystemExit("The detector finds no arrival to time. Check the labels, or train it for longer.")
     candidates = torch.from_numpy(_CANDIDATES).float()
 
     def loss_at(step: int) -> torch.Tensor:

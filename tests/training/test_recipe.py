@@ -3,9 +3,10 @@ import csv
 import numpy as np
 import pytest
 from records import base, stream
-from training import datasets, examples, library, score, simulation, tape
+from training import datasets, examples, library, score, simulation, tape, teachers
 from training.dice import Dice
-from training.scene import P
+from training.frames import FEATURE_STEPS
+from training.scene import Arrival, P, Scene
 
 import kalpick
 
@@ -64,16 +65,24 @@ def test_examples_are_seeded_and_their_labels_lie_at_arrivals(material):
     assert np.array_equal(*(examples.example(material, 3, 4).samples for _ in range(2)), equal_nan=True)
     reel = tape.make_reel(material, 1, 60)
     rises, is_p = reel["rises"][..., :8].reshape(-1, 8).mean(axis=1), reel["target"][..., 0].ravel() > 85
-    assert is_p.sum() > 40 and np.median(np.roll(rises, -3)[is_p] - np.roll(rises, 3)[is_p]) > 0.25 * tape.SCALE
+    assert is_p.sum() > 40 and np.median(np.roll(rises, -3)[is_p] - np.roll(rises, 3)[is_p]) > 0.25 * FEATURE_STEPS
 
 
 def test_the_recipe_runs_resumes_and_repeats(material, tmp_path):
     pytest.importorskip("torch", reason="`make weights` installs PyTorch")
     from training import recipe
 
-    size = recipe.Size(30, 1, 4, 1, 2, 2, 1, 2)
+    size = recipe.Size(40, 1, 100, 1, 2, 2, 1, 2)
     for work in ("a", "b", "a"):
         recipe.run(tmp_path / work, lambda: material, size, tmp_path / f"{work}.inc", 1)
-    assert (tmp_path / "a.inc").read_text() == (tmp_path / "b.inc").read_text() and "timer_layers" in (
-        tmp_path / "a.inc"
-    ).read_text()
+    first, second = ((tmp_path / f"{work}.inc").read_text() for work in "ab")
+    assert first == second and "timer_layers" in first
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_clear_first_motion_is_labelled_and_a_faint_one_is_not(sign):
+    def polarity(noise):
+        x = sign * base(3, 20, 10) + np.random.default_rng(1).normal(0, noise, (3, 2000))
+        return teachers.with_first_motions(Scene(x, [Arrival(1000, P)])).arrivals[0].polarity
+
+    assert (polarity(0), polarity(1000)) == (sign, 0)
