@@ -75,7 +75,9 @@ class Finder:
     def _from_track(self, track: Track) -> Arrival | None:
         rows, times = self._found.trace[track.members], self._found.time[track.members]
         period = dominant_period(self._traces, rows, times, self._found.usual_period(track.members))
-        return self._confirmed(rows, times, period, track.evidence, rows)
+        part = _longest_part(self._places[rows], times, period)
+        self._used[track.members[~part]] = False
+        return self._confirmed(rows[part], times[part], period, track.evidence * part.mean(), rows[part])
 
     def p_of(self, s: Arrival) -> Arrival | None:
         if (times := hidden_p(self._traces, s.traces, s.time, s.period)) is None:

@@ -15,6 +15,8 @@ from kalpick.picking.gathers.tracks import Indices
 # In periods from the expected onset: where the window begins, where its noise ends, and where it ends itself.
 _START, _NOISE_END, _END = -24.6, -0.6, 4.0
 _NOISE_BLOCKS = 12
+# In the noise's mean power, a block and a single value count for at most so many times their median.
+_MOST_BLOCK, _MOST_SAMPLE = 3.0, 8.0
 # In periods: what is compared to tell whether an arrival is there, and on which swing it begins.
 _MATCHED, _WHOLE = (-0.1, 2.0), (-1.0, 1.5)
 # In periods: what is compared to time it. That ends late if its power is 10 times the noise's, and early at 100 times.
@@ -159,18 +161,27 @@ class Waves:
         colour = colour / np.maximum(blocks.any(axis=-1).sum(axis=-1, keepdims=True), 1)
         colour = 0.75 * colour + 0.25 * colour.mean(axis=(0, 1)) + _LEAST_COLOUR
         filters = np.fft.irfft(np.fft.rfft(stack)[:, None] / colour, width)
-        held = np.sum(filters * x, axis=-1) ** 2 / (np.sum(filters * stack[:, None], axis=-1) + 1e-300)
+        filters /= np.sqrt(np.sum(filters * stack[:, None], axis=-1, keepdims=True) + 1e-300)
+        # So short a window resolves a narrow peak of noise badly, so the filter is tried on the noise too.
+        tried = np.einsum("nclw,ncw->ncl", sliding_window_view(noise, width, axis=-1)[:, :, :: 1 + width // 5], filters)
+        passed = _trimmed_mean(np.where(tried != 0, tried**2, np.nan), _MOST_SAMPLE)
+        held = np.sum(filters * x, axis=-1) ** 2 / np.fmax(passed, 1)
         # Noise has more ways to match three components.
         strength = np.sqrt(np.maximum(held.sum(axis=1) - 1.8 * (x.shape[1] - 1), 0))
         return Match(strength, np.abs(np.sum(unit(along) * stack, axis=1)), rise)
 
 
+def _trimmed_mean(powers: Floats, most: float) -> Floats:
+    """None counts for more than so many times the median."""
+    return known_mean(np.minimum(powers, most * known_median(powers)[..., None]))
+
+
 def _noise_power(x: Floats) -> Floats:
-    """The median over blocks, which an earlier arrival does not raise; or more, if the last block is in a coda."""
+    """A mean over blocks that an earlier arrival hardly raises; or more, if the last block is in a coda."""
     width = x.shape[-1] // _NOISE_BLOCKS
     blocks = x[..., -width * _NOISE_BLOCKS :].reshape(*x.shape[:-1], _NOISE_BLOCKS, width)
     powers = known_mean(blocks**2, width / 4)
-    usual = known_median(powers)
+    usual = _trimmed_mean(powers, _MOST_BLOCK)
     return np.asarray(np.fmax(usual, powers[..., -1] - usual))
 
 

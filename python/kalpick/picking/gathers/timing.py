@@ -16,6 +16,8 @@ from kalpick.picking.gathers.traces import Traces
 from kalpick.picking.gathers.tracks import PLAIN_SCORE, USUAL_SCORE, Indices, bend, sparseness
 
 _PASSES = 2
+# Whether an arrival is faint is judged on so many traces.
+_SAMPLED = 300
 # The smooth move-out bends this share of what the search for it allowed.
 _STIFFNESS = 0.35
 # In periods: how far a trace usually lies from the smooth move-out, and how far its waveform may easily take it.
@@ -47,9 +49,11 @@ def timed(traces: Traces, rows: Indices, places: Floats, own: OwnPicks, period: 
     straight = fitting.straight(places, _STIFFNESS * bend(slope, period) * sparseness(len(traces.segments)) ** 0.5)
     picks = fitting.near(own.time, own.spread)
     times = trend = fitting.solve([picks, straight], own.time)
-    waves = Waves(traces, rows, times, period)
-    if waves.is_faint:
-        waves = Waves(traces, rows, times, period, narrow=True)
+    some = slice(None, None, 1 + len(rows) // _SAMPLED)
+    waves = Waves(traces, rows[some], times[some], period)
+    if (is_faint := waves.is_faint) or len(rows) >= _SAMPLED:
+        waves = Waves(traces, rows, times, period, narrow=is_faint)
+    if is_faint:
         # Weak picks err together, so the waveforms shape the move-out itself.
         for _ in range(_PASSES):
             system = [fitting.near(own.time, 2 * own.spread), straight, *waves.delays(trend)]
@@ -61,7 +65,7 @@ def timed(traces: Traces, rows: Indices, places: Floats, own: OwnPicks, period: 
         # A trace that says little of its own time stays on the move-out.
         times = trend + (times - trend) * (_STATIC * period / spreads) ** 2
     times = _aligned(waves, picks, times, trend, period)[0]
-    times = _with_statics(waves, own, times, period)
+    times = times if is_faint else _with_statics(waves, own, times, period)
     times = times + _drift(own, times, period)
     times = times + _lead_of_stacks(waves, own, times, period)
     return _with_sharp_bends(waves, own, times, period), waves
@@ -83,7 +87,7 @@ def _aligned(
 
 def _with_statics(waves: Waves, own: OwnPicks, times: Floats, period: float) -> Floats:
     """A trace may truly lie far off the move-out. Then it is more like its neighbours at its own pick."""
-    is_off = (own.score >= USUAL_SCORE) & (np.abs(own.time - times) > _FREE_STATIC * period)
+    is_off = (own.score > 0) & (np.abs(own.time - times) > _FREE_STATIC * period)
     if not is_off.any():
         return times
     start = np.where(is_off, own.time, times)
@@ -136,7 +140,7 @@ def _lead_of_stacks(waves: Waves, own: OwnPicks, times: Floats, period: float) -
 def _with_sharp_bends(waves: Waves, own: OwnPicks, times: Floats, period: float) -> Floats:
     """Beside a shot the move-out turns within one spacing, and no neighbour's waveform is like the trace's own."""
     errors, steps = times - own.time, maximum_filter1d(np.abs(np.diff(times, prepend=times[0])), 5)
-    is_cut_off = (own.score >= USUAL_SCORE) & (errors > period / 10) & (errors < 2 * steps)
+    is_cut_off = (own.score > 0) & (errors > period / 10) & (errors < 2 * steps)
     if not is_cut_off.any():
         return times
     before, after = waves.power(own.time, times), waves.power(times, times + period / 2)

@@ -87,7 +87,8 @@ def sparseness(traces: int) -> float:
 
 def tracks(found: Candidates, places: Floats, lengths: Floats, used: Flags) -> Iterator[Track]:
     """Best first. `lengths` are the traces'. Candidates that are marked in `used` meanwhile are passed over."""
-    period, chance = found.usual_period(slice(None)), math.log(len(found.time))
+    # A long array has more places for a chance path to start, and more ways for it to wander.
+    period, chance = found.usual_period(slice(None)), math.log(len(found.time) / sparseness(len(places)))
     odds = found.score.clip(1e-3, 0.98) / (1 - found.score.clip(1e-3, 0.98))
     worth = 0.75 * np.log(odds / _FAINT_SCORE)
     rarity = np.log(lengths[found.trace] / (np.bincount(found.trace)[found.trace] + 2))
