@@ -8,6 +8,7 @@ import numpy as np
 import obspy
 import pytest
 from records import base, kalpick_command, stream
+from shots import survey
 
 import kalpick
 
@@ -29,6 +30,7 @@ def files(tmp_path, monkeypatch):
     data.write("day.mseed", "MSEED")
     rows = kalpick.synthetic.downhole_array().samples[:, ::-1].reshape(36, -1)
     obspy.Stream([obspy.Trace(row.astype(np.float32), {"sampling_rate": 2000}) for row in rows]).write("well.su", "SU")
+    survey(Path("line.sgy"))
     network = kalpick.synthetic.network(6, 2)
     for name, samples in zip(network.stations, network.samples, strict=True):
         stream(100 * samples, name).write(f"waveforms/{name}.mseed", "MSEED")
