@@ -66,13 +66,13 @@ def by_coincidence(scenes: list[Scene]) -> None:
     """
     pulses = [_pulses(scene) for scene in scenes]
     for scene, own in zip(scenes, pulses, strict=True):
-        for frame, phase, size, is_clear in own:
+        for frame, phase, height, is_clear in own:
             others = [[one[0] for one in found if one[1] == phase] for found in pulses if found is not own]
             agreeing = sum(bool(np.any(np.abs(np.array(times) - frame) < 100 + 100 * phase)) for times in others)
             if agreeing >= 2 and is_clear:
                 # One station cannot tell a faint pulse from a knock, though the array can.
-                scene.arrivals.append(Arrival(frame, phase, min(1.0, 0.15 + 0.2 * np.log2(size / 9)), 2.0))
-            elif size > 25:
+                scene.arrivals.append(Arrival(frame, phase, min(1.0, 0.15 + 0.2 * np.log2(height / 9)), 2.0))
+            elif height > 25:
                 scene.unlabelled += [(either, frame - 40, frame + 80) for either in (P, S)]
 
 

@@ -20,6 +20,7 @@ class Difference(NamedTuple):
     reason: str
     seconds: float = 0.0
     """By which our start is later."""
+    gain: float = 1.0
     """Beyond ObsPy's `calib`."""
 
 
@@ -71,7 +72,7 @@ def check(path, stream):
         first = traces[0].stats
         assert pieces[0].start == pytest.approx(first.starttime.ns + round(1e9 * difference.seconds), abs=1000, rel=0)
         assert pieces[0].sampling_rate == pytest.approx(first.sampling_rate, rel=2e-7)
-        gains = [1 if first._format in UNCALIBRATED else trace.stats.calib for trace in traces]
+        gains = [difference.gain * (1 if first._format in UNCALIBRATED else trace.stats.calib) for trace in traces]
         wanted = np.concatenate([trace.data * np.float64(gain) for trace, gain in zip(traces, gains, strict=True)])
         found = np.concatenate([piece.load(Notices()) for piece in pieces])
         np.testing.assert_allclose(found, wanted, rtol=1e-6)
