@@ -18,6 +18,7 @@ nav:
       - Files: files.md
       - Locating events: locating.md
       - Events without coordinates: events.md
+      - Wells, shots and fibres: gathers.md
       - Archives: archives.md
       - Monitoring a live network: monitor.md
       - Comparing with an analyst: comparing.md
