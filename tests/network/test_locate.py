@@ -208,3 +208,14 @@ def test_a_large_network_finds_sources_near_and_far():
     simulated = survey(200, sources=sources, interval=30, seen=0.5)
     events = simulated.detect()
     assert len(events) == len(simulated.matched(events)) == 4 and min(event.stations for event in events) > 120
+
+
+def test_weak_picks_in_a_coda_make_no_event_on_a_dense_network():
+    dense, random = survey(300, 50e3, events=8, interval=30, strays=0), np.random.default_rng(1)
+    weak = [
+        replace(s, phase="P", time=s.time - np.timedelta64(random.integers(400, 1400), "ms"), score=0.1, source="")
+        for s in dense.picks
+        if s.phase == "S" and random.random() < 0.3
+    ]
+    events = dense.detect(dense.picks + weak)
+    assert len(dense.matched(events)) == len(events) == 8

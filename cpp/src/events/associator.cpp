@@ -138,7 +138,7 @@ struct Associator::Parts {
             const double others = std::max(scores[slot_of(pick)] - score_of(pick), 0.0);
             const double chance = rate(slot_of(pick), others) / score_of(pick) + one->coda_rate;
             window.picks.push_back({seconds_between(start, pick.time), variance_of(pick), pick.station, pick.phase,
-                                    one->spent, chance, -std::log(chance)});
+                                    one->spent, score_of(pick), chance, -std::log(chance)});
             window.widest_pick = std::max(window.widest_pick, std::sqrt(given_or(variance_of(pick), 0)));
         }
     }

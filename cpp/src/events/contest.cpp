@@ -24,6 +24,8 @@ constexpr double claimed_share = 0.6;
 constexpr double least_ahead = 1.2;
 // An event's coda makes about so many picks at a station in each S-P time.
 constexpr double coda_picks = 0.1;
+// Below this score it makes more, in proportion. On a dense network they line up well enough to pass for an event.
+constexpr double weak_score = 0.5;
 
 double first_time(const Hypothesis& hypothesis) {
     double first = HUGE_VAL;
@@ -146,8 +148,10 @@ Aftermath Contest::aftermath_of(const Hypothesis& hypothesis) const {
         if (k > 0 && members[k - 1].station == member.station) continue;
         const auto [p, s] = network_.times.rays(source, member.station);
         const double lag = s.time - p.time + network_.neighbour_time / 2, origin = hypothesis.fit.origin;
-        window_.each_free(member.station, origin + p.time - lag / 8, origin + s.time + lag,
-                          [&](std::size_t pick) { aftermath.coda_rates.emplace_back(pick, coda_picks / lag); });
+        window_.each_free(member.station, origin + p.time - lag / 8, origin + s.time + lag, [&](std::size_t pick) {
+            const double weakness = std::max(weak_score / window_.picks[pick].score, 1.0);
+            aftermath.coda_rates.emplace_back(pick, weakness * coda_picks / lag);
+        });
     }
     return aftermath;
 }

@@ -17,6 +17,7 @@ struct Candidate {
     std::size_t station;
     Phase phase;
     bool spent;
+    double score;
     double chance_rate;  ///< How many picks as good come each second by chance.
     double log_odds;     ///< Minus the log of that.
 };
