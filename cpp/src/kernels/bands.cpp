@@ -53,7 +53,7 @@ void steps(const double* const* samples, size_t count, double gain, float* frame
                 store(planes[c] + k, bounded(convert<Vector<float, double_lanes>>(step)));
             }
             for (; k < n; ++k) planes[c][k] = bounded(static_cast<float>((x[k] - *(x + k - 1)) * gain));
-            if (x[-1] != x[-1]) planes[c][0] = 0;
+            if (x[-1] != x[-1]) planes[c][0] = 0;  // NOLINT(misc-redundant-expression): it is true of NaN.
         }
         interleave(planes, n, frames + 4 * done);
     }
