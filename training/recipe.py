@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import torch
 
-from training import datasets, detecting, export, false_alarms, library, tape, timing
+from training import datasets, detecting, export, false_alarms, library, plain_arrivals, tape, timing
 from training.model import Network
 
 
@@ -23,13 +23,15 @@ class Size(NamedTuple):
     detector_steps: int = 60_000
     false_alarm_reels: int = 12
     polishing_steps: int = 12_000
+    plain_reels: int = 10
+    finishing_steps: int = 5000
     prompt_steps: int = 4000
     timer_reels: int = 56
     timer_steps: int = 20_000
 
 
 # Each kind of reel has seeds of its own.
-_FALSE_ALARM_SEEDS, _TIMER_SEEDS, _CALIBRATION_SEED = 500, 1000, 2000
+_FALSE_ALARM_SEEDS, _PLAIN_SEEDS, _TIMER_SEEDS, _CALIBRATION_SEED = 500, 800, 1000, 2000
 
 
 def _write(path: Path, save: Callable[[Any], object]) -> None:
@@ -54,7 +56,9 @@ def _reel(work: Path, seed: int, count: int) -> Path:
     if not (path := work / f"reel-{seed}.npy").exists():
         if _TIMER_SEEDS <= seed < _CALIBRATION_SEED:
             reel = timing.make_reel(_library(work), _detector(work / "polished.pt"), seed, count)
-        elif _FALSE_ALARM_SEEDS <= seed < _TIMER_SEEDS:
+        elif _PLAIN_SEEDS <= seed < _TIMER_SEEDS:
+            reel = plain_arrivals.make_reel(seed, count)
+        elif _FALSE_ALARM_SEEDS <= seed < _PLAIN_SEEDS:
             reel = false_alarms.make_reel(_detector(work / "detector.pt"), seed, count)
         else:
             reel = tape.make_reel(_library(work), seed, count)
@@ -80,6 +84,8 @@ def run(work: Path, material: Callable[[], library.Library], size: Size, output:
     detecting.train(detector, examples, size.detector_steps, work / "detector.pt")
     examples += reels(_FALSE_ALARM_SEEDS, size.false_alarm_reels)
     detecting.train(detector, examples, size.polishing_steps, work / "polished.pt", rate=0.004)
+    examples += reels(_PLAIN_SEEDS, size.plain_reels)
+    detecting.train(detector, examples, size.finishing_steps, work / "finished.pt", rate=0.0015)
     detecting.train_prompt(detector, examples, size.prompt_steps, work / "prompt.pt")
     timing.train(timer, reels(_TIMER_SEEDS, size.timer_reels), size.timer_steps, work / "timer.pt")
     export.write(detector, timer, _reel(work, _CALIBRATION_SEED, size.examples_a_reel), output)

@@ -72,7 +72,7 @@ def test_the_recipe_runs_resumes_and_repeats(material, tmp_path):
     pytest.importorskip("torch", reason="`make weights` installs PyTorch")
     from training import recipe
 
-    size = recipe.Size(40, 1, 100, 1, 2, 2, 1, 2)
+    size = recipe.Size(40, 1, 100, 1, 2, 1, 2, 2, 1, 2)
     for work in ("a", "b", "a"):
         recipe.run(tmp_path / work, lambda: material, size, tmp_path / f"{work}.inc", 1)
     first, second = ((tmp_path / f"{work}.inc").read_text() for work in "ab")

@@ -148,7 +148,7 @@ class Coincidence(Finder):
         if score < _USUAL_MIN_SCORE and len(group) > 1:
             self.notices.add("chance", "the network", "events with a score under 0.5 may well be chance")
         self._found += score
-        self._emit(Event("", picks[0].time, len(group), tuple(picks), score=score))
+        self._emit(Event("", picks[0].time, len(group), tuple(picks), score=round(score, 3)))
 
     def _least_score(self, strong: int) -> float:
         """Enough strong votes make an event, but in a large network three are not enough unless the user says so."""
