@@ -6,6 +6,7 @@ The waveforms fix the times against one another, and the picks together fix the 
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.ndimage import maximum_filter1d, median_filter
 
 from kalpick import _core
@@ -26,6 +27,8 @@ _STATIC, _FREE_STATIC = 0.05, 0.15
 _DRIFTS = (0.002, 0.006, 0.02, 0.06)
 # In periods: a pick further off than this is on another swing.
 _SAME_SWING = 0.3
+# In periods: a pick with less uncertainty than this knows its swing.
+_SHARP_PICK = 0.15
 # One less the square of the correlation, for a trace that is like its neighbours.
 _MOST_UNLIKE = 0.2
 # A stack is picked as if at this rate, which gives the picker two octaves.
@@ -64,7 +67,7 @@ def timed(traces: Traces, rows: Indices, places: Floats, own: OwnPicks, period: 
         trend = fitting.solve([fitting.near(times, spreads), straight], trend)
         # A trace that says little of its own time stays on the move-out.
         times = trend + (times - trend) * (_STATIC * period / spreads) ** 2
-    times = _aligned(waves, picks, times, trend, period)[0]
+    times = _without_slips(waves, own, _aligned(waves, picks, times, trend, period)[0], trend, period)
     times = times if is_faint else _with_statics(waves, own, times, period)
     times = times + _drift(own, times, period)
     times = times + _lead_of_stacks(waves, own, times, period)
@@ -85,6 +88,21 @@ def _aligned(
     return times, precision
 
 
+def _without_slips(waves: Waves, own: OwnPicks, times: Floats, trend: Floats, period: float) -> Floats:
+    """Correlation may slide a trace on to its next swing. That needs a sharp pick there, or a far better match."""
+    is_sharp = (own.score >= USUAL_SCORE) & (own.spread < _SHARP_PICK * period)
+    is_backed = is_sharp & (np.abs(own.time - times) < np.abs(own.time - trend))
+    is_far = (np.abs(times - trend) > period / 4) & ~is_backed
+    if not is_far.any():
+        return times
+    back = np.where(is_far, trend, times)
+    return np.where(_is_far_better(*(1 - waves.likeness(one) ** 2 for one in (times, back))), times, back)
+
+
+def _is_far_better(unlike: Floats, before: Floats) -> NDArray[np.bool_]:
+    return np.asarray(unlike < np.minimum(before / 3, _MOST_UNLIKE))
+
+
 def _with_statics(waves: Waves, own: OwnPicks, times: Floats, period: float) -> Floats:
     """A trace may truly lie far off the move-out. Then it is more like its neighbours at its own pick."""
     is_off = (own.score > 0) & (np.abs(own.time - times) > _FREE_STATIC * period)
@@ -95,7 +113,7 @@ def _with_statics(waves: Waves, own: OwnPicks, times: Floats, period: float) -> 
     unlike, before = (1 - waves.likeness(one) ** 2 for one in (others, times))
     # Later swings rule that likeness, so it may make a small correction only if it is all but perfect.
     is_far = np.abs(others - times) > period / 4
-    is_better = np.where(is_far, unlike < np.minimum(before / 3, _MOST_UNLIKE), unlike < before / 10)
+    is_better = np.where(is_far, _is_far_better(unlike, before), unlike < before / 10)
     return np.where(is_better, others, times)
 
 
@@ -144,4 +162,6 @@ def _with_sharp_bends(waves: Waves, own: OwnPicks, times: Floats, period: float)
     if not is_cut_off.any():
         return times
     before, after = waves.power(own.time, times), waves.power(times, times + period / 2)
-    return np.where(is_cut_off & (before > np.maximum(after / 5, _PLAIN_RISE)), own.time, times)
+    # A plain pick needs half as much.
+    least = np.maximum(after / 5, _PLAIN_RISE) / np.where(own.score >= PLAIN_SCORE, 2, 1)
+    return np.where(is_cut_off & (before > least), own.time, times)
