@@ -49,16 +49,18 @@ def test_every_way_gives_the_same_picks(way, clean, rate):
 
 
 @pytest.mark.parametrize("dead", range(3))
-def test_a_component_that_dies_and_returns_leaves_the_others_picking(way, clean, rate, dead):
-    chunks, wanted = clean
+def test_a_component_that_dies_and_returns_leaves_the_others_picking(way, icequakes, rate, dead):
+    # Twice the usual length, so that enough clear S waves come while it is dead.
+    chunks = chunks_of(icequakes[:, : 2 * FRAMES], rate, MIDNIGHT - (FRAMES // 2 + 1) * 10**9 // rate, SIZE)
+    wanted = by_picker(chunks, rate).picks
     gone = np.where(np.arange(3)[:, None] == dead, np.nan, 1)
     found = way(
-        [Chunk(x * gone, time) if 30 <= number < 60 else Chunk(x, time) for number, (x, time) in enumerate(chunks)],
+        [Chunk(x * gone, time) if 30 <= number < 130 else Chunk(x, time) for number, (x, time) in enumerate(chunks)],
         rate,
     )
-    carried = {pick for pick in wanted if chunks[30].time < pick[1] < chunks[60].time and pick[0] == "PS"[dead == 0]}
+    carried = {pick for pick in wanted if chunks[30].time < pick[1] < chunks[130].time and pick[0] == "PS"[dead == 0]}
     assert share_found(carried, found.picks, 6 * 10**9 // rate) >= 0.75 if rate < 10_000 else found.picks
-    assert share_found(outside(wanted, chunks[27].time, chunks[75].time), found.picks, 0) == 1
+    assert share_found(outside(wanted, chunks[27].time, chunks[145].time), found.picks, 0) == 1
     assert not way.has_notices or found.notices == {"dead component"}
 
 
