@@ -24,11 +24,14 @@ def _wavelet(frames: int, onset: float, period: float, damping: float) -> Sample
 
 def _event(dice: Dice, period: float, three: bool) -> Scene:
     damping, onset = dice.ratio(0.03, 1.6), _LEAD + dice.between(0, 1)
-    lag = dice.ratio(max(14, 2 * period), 900) if dice.chance(0.4 if three else 0.15) else 0
+    lag = dice.ratio(max(14, 2 * period), 900) if dice.chance(0.55 if three else 0.1) else 0
+    if lag and three and dice.chance(0.45):
+        lag = dice.between(700, 3400)
     frames = int(min(onset + lag + 24 * period / damping + 100, _FRAMES))
-    x = np.outer([dice.sign(), *(0.4 * dice.normal(2))], _wavelet(frames, onset, period, damping))
+    x = np.outer([dice.sign(), *(0.3 * dice.normal(2))], _wavelet(frames, onset, period, damping))
     arrivals = [Arrival(onset, P)]
-    across = np.array([0.15, 1, 1]) * dice.normal(3) if three else np.ones(3)
+    heading = dice.between(0, 2 * np.pi)
+    across = np.array([dice.between(-0.6, 0.6), np.cos(heading), np.sin(heading)]) if three else np.ones(3)
     across *= dice.ratio(1, 3.5) / np.linalg.norm(across)
     if lag:
         x += np.outer(across, _wavelet(frames, onset + lag, period * dice.ratio(1.1, 2), damping))

@@ -23,7 +23,7 @@ class Size(NamedTuple):
     detector_steps: int = 60_000
     false_alarm_reels: int = 12
     polishing_steps: int = 12_000
-    plain_reels: int = 10
+    plain_reels: int = 8
     finishing_steps: int = 5000
     prompt_steps: int = 4000
     timer_reels: int = 56
@@ -31,7 +31,7 @@ class Size(NamedTuple):
 
 
 # Each kind of reel has seeds of its own.
-_FALSE_ALARM_SEEDS, _PLAIN_SEEDS, _TIMER_SEEDS, _CALIBRATION_SEED = 500, 800, 1000, 2000
+_FALSE_ALARM_SEEDS, _LAST_ALARM_SEEDS, _PLAIN_SEEDS, _TIMER_SEEDS, _CALIBRATION_SEED = 500, 650, 800, 1000, 2000
 
 
 def _write(path: Path, save: Callable[[Any], object]) -> None:
@@ -59,7 +59,8 @@ def _reel(work: Path, seed: int, count: int) -> Path:
         elif _PLAIN_SEEDS <= seed < _TIMER_SEEDS:
             reel = plain_arrivals.make_reel(seed, count)
         elif _FALSE_ALARM_SEEDS <= seed < _PLAIN_SEEDS:
-            reel = false_alarms.make_reel(_detector(work / "detector.pt"), seed, count)
+            stage = "detector.pt" if seed < _LAST_ALARM_SEEDS else "polished.pt"
+            reel = false_alarms.make_reel(_detector(work / stage), seed, count)
         else:
             reel = tape.make_reel(_library(work), seed, count)
         _write(path, lambda file: np.save(file, reel))
@@ -84,7 +85,7 @@ def run(work: Path, material: Callable[[], library.Library], size: Size, output:
     detecting.train(detector, examples, size.detector_steps, work / "detector.pt")
     examples += reels(_FALSE_ALARM_SEEDS, size.false_alarm_reels)
     detecting.train(detector, examples, size.polishing_steps, work / "polished.pt", rate=0.004)
-    examples += reels(_PLAIN_SEEDS, size.plain_reels)
+    examples += reels(_LAST_ALARM_SEEDS, size.false_alarm_reels) + reels(_PLAIN_SEEDS, size.plain_reels)
     detecting.train(detector, examples, size.finishing_steps, work / "finished.pt", rate=0.0015)
     detecting.train_prompt(detector, examples, size.prompt_steps, work / "prompt.pt")
     timing.train(timer, reels(_TIMER_SEEDS, size.timer_reels), size.timer_steps, work / "timer.pt")
