@@ -29,6 +29,8 @@ _DRIFTS = (0.002, 0.006, 0.02, 0.06)
 _SAME_SWING = 0.3
 # In periods: a pick with less uncertainty than this knows its swing.
 _SHARP_PICK = 0.15
+# In periods: a trace that slides further from the move-out must be more like its neighbours for it.
+_EASY_SLIDE = 0.1
 # One less the square of the correlation, for a trace that is like its neighbours.
 _MOST_UNLIKE = 0.2
 # A stack is picked as if at this rate, which gives the picker two octaves.
@@ -89,14 +91,15 @@ def _aligned(
 
 
 def _without_slips(waves: Waves, own: OwnPicks, times: Floats, trend: Floats, period: float) -> Floats:
-    """Correlation may slide a trace on to its next swing. That needs a sharp pick there, or a far better match."""
+    """Correlation may slide a trace on to its next swing. That needs a sharp pick there, or a better match."""
     is_sharp = (own.score >= USUAL_SCORE) & (own.spread < _SHARP_PICK * period)
     is_backed = is_sharp & (np.abs(own.time - times) < np.abs(own.time - trend))
-    is_far = (np.abs(times - trend) > period / 4) & ~is_backed
-    if not is_far.any():
+    away = np.where(is_backed, 0, np.abs(times - trend) / period)
+    if not (away > _EASY_SLIDE).any():
         return times
-    back = np.where(is_far, trend, times)
-    return np.where(_is_far_better(*(1 - waves.likeness(one) ** 2 for one in (times, back))), times, back)
+    back = np.where(away > _EASY_SLIDE, trend, times)
+    unlike, before = (1 - waves.likeness(one) ** 2 for one in (times, back))
+    return np.where(np.where(away > 1 / 4, _is_far_better(unlike, before), unlike < before / 1.5), times, back)
 
 
 def _is_far_better(unlike: Floats, before: Floats) -> NDArray[np.bool_]:
