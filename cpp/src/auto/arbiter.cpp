@@ -25,6 +25,9 @@ float s_score(const Peak& s, float open_p) {
     return probability_of(s.log_odds + paired_gain * open_p - lone_loss * (1 - open_p));
 }
 
+// An arrival adds power. Where that falls by 3 to 9 dB, an S is ever more surely the end of what came before.
+float rise_share(double snr) { return within(static_cast<float>(snr + 9) / 6, 0, 1); }
+
 bool is_within(Frame one, Frame other, Frame frames, int octave) { return std::abs(one - other) <= frames << octave; }
 
 }  // namespace
@@ -139,9 +142,10 @@ void Arbiter::pair(const Unpaired& s, ArrivalSink& sink) {
         }
     }
     if (own != nullptr) own->answered = score;
-    if (!(score >= min_score_) || s.arrival.frame < 0) return;
     Arrival arrival = s.arrival;
-    arrival.pick.score = score;
+    const float own_score = score * rise_share(arrival.pick.snr);
+    if (!(own_score >= min_score_) || arrival.frame < 0) return;
+    arrival.pick.score = own_score;
     arrival.p_frame = own == nullptr ? -1 : own->onset;
     if (arrival.p_frame < arrival.frame) sink.report(arrival);
 }
