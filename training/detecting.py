@@ -60,6 +60,13 @@ def train(network: Network, reels: list[Path], steps: int, progress: Path, rate:
     )
 
 
+@torch.no_grad()
+def average(network: Network, other: Network) -> None:
+    """Halfway between two stages of training, it keeps most of what each does best."""
+    for own, theirs in zip(network.parameters(), other.parameters(), strict=True):
+        own.add_(theirs).div_(2)
+
+
 def train_prompt(network: Network, reels: list[Path], steps: int, progress: Path) -> None:
     """The layers for a short max_delay, on top of the others, which stay as they are."""
     examples = tape.Tape(reels, _WINDOW_BLOCKS)

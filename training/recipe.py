@@ -87,6 +87,7 @@ def run(work: Path, material: Callable[[], library.Library], size: Size, output:
     detecting.train(detector, examples, size.polishing_steps, work / "polished.pt", rate=0.004)
     examples += reels(_LAST_ALARM_SEEDS, size.false_alarm_reels) + reels(_PLAIN_SEEDS, size.plain_reels)
     detecting.train(detector, examples, size.finishing_steps, work / "finished.pt", rate=0.0015)
+    detecting.average(detector, _detector(work / "polished.pt"))
     detecting.train_prompt(detector, examples, size.prompt_steps, work / "prompt.pt")
     timing.train(timer, reels(_TIMER_SEEDS, size.timer_reels), size.timer_steps, work / "timer.pt")
     export.write(detector, timer, _reel(work, _CALIBRATION_SEED, size.examples_a_reel), output)

@@ -20,6 +20,9 @@ constexpr float outranking = 2.0F;
 constexpr Frame same_phase_frames = 40, other_phase_frames = 10;
 // In frames of the coarsest octave: no peak is decided on after one that lies this much later.
 constexpr Frame most_disorder = 768;
+// An S is seldom more than ten times its P, which at this SNR would stand clear of the noise.
+constexpr double loud_decibels = 24, least_vertical_share = 0.4;
+constexpr float least_open_p = 0.15F;
 
 float s_score(const Peak& s, float open_p) {
     return probability_of(s.log_odds + paired_gain * open_p - lone_loss * (1 - open_p));
@@ -97,8 +100,23 @@ void Arbiter::pass(int octave, Frame until, PeakTimer& timer, ArrivalSink& sink)
     }
 }
 
-void Arbiter::decide(const Peak& peak, PeakTimer& timer, ArrivalSink& sink) {
+// So loud an S cannot have hidden its P. If it has none, and moves the vertical too, it is itself the first arrival.
+bool Arbiter::is_misnamed_p(const Peak& s, PeakTimer& timer) const {
+    if (s.is_s == 0 || probability_of(s.log_odds) < usual_score || open_p(s) > least_open_p) return false;
+    for (size_t i = 0; i < undecided_.count; ++i) {
+        if (undecided_.items[i].is_s == 0) return false;
+    }
+    const Pick across = timer.time(s).pick;
+    if (across.component == 0 || !(across.snr > loud_decibels)) return false;
+    Peak p = s;
+    p.is_s = 0;
+    const Pick vertical = timer.time(p).pick;
+    return vertical.component == 0 && vertical.amplitude > least_vertical_share * across.amplitude;
+}
+
+void Arbiter::decide(Peak peak, PeakTimer& timer, ArrivalSink& sink) {
     if (is_known(peak)) return;
+    if (is_misnamed_p(peak, timer)) peak.is_s = 0;
     const float score = probability_of(peak.log_odds);
     // An S that is given may name a P that is not.
     const bool is_needed = peak.is_s != 0 ? s_score(peak, 1) >= min_score_ : score >= std::min(min_score_, usual_score);

@@ -70,7 +70,8 @@ private:
     };
 
     [[nodiscard]] bool is_known(const Peak& peak) const;
-    void decide(const Peak& peak, PeakTimer& timer, ArrivalSink& sink);
+    [[nodiscard]] bool is_misnamed_p(const Peak& s, PeakTimer& timer) const;
+    void decide(Peak peak, PeakTimer& timer, ArrivalSink& sink);
     /// The probability that a P without an S comes before this one.
     [[nodiscard]] float open_p(const Peak& s) const;
     void pair(const Unpaired& s, ArrivalSink& sink);
