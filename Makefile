@@ -56,10 +56,11 @@ build: tools $(call needs,command) $(BUILD)/build.ninja ## Compile the core into
 	install $(BUILD)/_core*.so python/kalpick/
 
 # One short record needs only the picker, unoptimised, which compiles far sooner. That slow core is kept apart.
+# Python runs with -S, or the hook of an editable install would import the checkout's package in its place.
 demo: tools build/demo/build.ninja ## Pick a real recording, print the picks and draw them
 	$(call compile,build/demo)
 	@rm -rf build/demo/kalpick && cp -R python/kalpick build/demo/ && install build/demo/_core*.so build/demo/kalpick/
-	PYTHONPATH=build/demo $(python) -m kalpick demo
+	PYTHONPATH="build/demo$$($(python) -c 'import sys; print("", *sys.path[1:], sep=":")')" $(python) -S -m kalpick demo
 
 test: test-cpp test-python ## Run the C++ and Python tests
 
