@@ -95,16 +95,24 @@ def test_jitter_loses_no_pick(way, clean, rate):
 
 @pytest.mark.parametrize("drift", [2e-5, -2e-5])
 def test_a_drifting_clock_is_followed(way, clean, rate, drift):
-    chunks, wanted = clean
+    chunks, frame = clean[0], 10**9 / rate
+    picker = kalpick.Picker(rate, 3)
+    steady = [pick for x, time in chunks for pick in picker.push(x, np.datetime64(time, "ns"))] + picker.flush()
+    sure = [pick for pick in steady if pick.score > 0.6]
 
     def drifted(time):
         return time + round(drift * (time - chunks[0].time))
 
+    def error(pick):
+        time = drifted(int(pick.time.astype(np.int64)))
+        return min((other - time for phase, other, _ in found.picks if phase == pick.phase), key=abs)
+
     found = way([Chunk(x, drifted(time)) for x, time in chunks], rate)
-    assert (
-        share_found({(phase, drifted(time), score) for phase, time, score in wanted}, found.picks, 4 * 10**9 // rate)
-        >= 0.97
-    )
+    errors = np.array([error(pick) for pick in sure])
+    # Samples are added or dropped, so a vague onset may move as far as its pick says.
+    assert np.mean(np.abs(errors) <= [max(4 * frame, 1e9 * pick.uncertainty) for pick in sure]) >= 0.97
+    # The later half would be two to four frames out if the drift were ignored.
+    assert abs(np.median(errors[len(errors) // 2 :])) < frame / 2
 
 
 def test_a_leap_second_loses_no_sample(way, icequakes, rate):
