@@ -209,7 +209,7 @@ def test_planning(table, tmp_path):
             (folder / f"XX.{folder.parent.name}..{folder.name}.2023.{day:03d}").touch()
 
     def plan():
-        files = planning.list_files(tmp_path, tmp_path / "run")
+        files = planning.list_files(tmp_path, tmp_path / "run", lambda name, error: pytest.fail(f"{name}: {error}"))
         return planning.plan({file: planning.contents_by_name(file, Layout()) for file in files}, None, None)
 
     table.add("planning 100,000 SDS files: ten seconds", *table.race(plan, rounds=1), 10, "s", at_most=1)
