@@ -201,7 +201,6 @@ def test_archive(table, tmp_path):
 
 def test_planning(table, tmp_path):
     from kalpick.archive import planning
-    from kalpick.io.layout import Layout
 
     for channel in range(274):
         (folder := tmp_path / f"2023/XX/S{channel // 3}/HH{'ZNE'[channel % 3]}.D").mkdir(parents=True)
@@ -210,6 +209,6 @@ def test_planning(table, tmp_path):
 
     def plan():
         files = planning.list_files(tmp_path, tmp_path / "run", lambda name, error: pytest.fail(f"{name}: {error}"))
-        return planning.plan({file: planning.contents_by_name(file, Layout()) for file in files}, None, None)
+        return planning.plan({file: planning.contents_by_name(file) for file in files}, ())
 
     table.add("planning 100,000 SDS files: ten seconds", *table.race(plan, rounds=1), 10, "s", at_most=1)
