@@ -120,6 +120,26 @@ def test_an_event_at_500_stations_is_one():
     assert [event.stations for event in kalpick.detect(crowd(500, 8, 500))] == [500] * 8
 
 
+@pytest.mark.parametrize(("score", "count"), [(0.1, 8), (0.9, 16)])
+def test_weak_picks_in_the_wake_of_an_event_are_no_event_but_strong_ones_are(score, count):
+    random, picks = np.random.default_rng(1), crowd(100, 8, 100)
+    for event in range(8):
+        for station in random.choice(100, 30, replace=False):
+            picks.append(pick_at(f"S{station}", "P", 360 * event + random.uniform(6, 8), score=score, frequency=10.0))
+    assert len(kalpick.detect(picks)) == count
+
+
+def test_the_window_is_found_from_a_few_events_that_come_in_pairs():
+    picks = [
+        pick_at(f"S{station}", "P", 300 * pair + 3 * second + 0.05 * station, score=0.9, frequency=10.0)
+        for pair in range(3)
+        for second in range(2)
+        for station in range(8)
+    ]
+    events = kalpick.detect(picks)
+    assert events.coincidence_window < 1 and [event.stations for event in events] == [8] * 6
+
+
 def test_an_event_that_reaches_a_far_group_of_stations_is_one():
     picks = [
         pick_at(f"S{station}", "P", 30 * event + 0.02 * station + 0.2 * (station >= 5), score=0.9, frequency=100.0)

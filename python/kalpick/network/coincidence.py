@@ -31,6 +31,8 @@ _ODD_LAG = 3.0
 _USUAL_MIN_SCORE = 0.5
 # Beside the events that have been found, there is taken to be one for so many stray votes.
 _STRAYS_FOR_EACH_EVENT = 20
+# Until its last S has passed, an event gives each station that saw it this much more of a stray vote in a window.
+_WAKE_STRAYS = 0.03
 
 
 class Coincidence(Finder):
@@ -49,6 +51,7 @@ class Coincidence(Finder):
         self._votes: deque[Vote] = deque()
         self._strays: dict[str, float] = {}
         self._exposure, self._found, self._counted_until = 0.0, 0.0, NEVER
+        self._wake_until, self._wake_strays = NEVER, 0.0
 
     @property
     def window(self) -> float:
@@ -148,6 +151,8 @@ class Coincidence(Finder):
         if score < _USUAL_MIN_SCORE and len(group) > 1:
             self.notices.add("chance", "the network", "events with a score under 0.5 may well be chance")
         self._found += score
+        self._wake_until = group[-1].time + reach + round(1e9 * max([vote.s_lag for vote in group if vote.s] or [0.0]))
+        self._wake_strays = _WAKE_STRAYS * len(group) / len(self._strays)
         self._emit(Event("", picks[0].time, len(group), tuple(picks), score=round(score, 3)))
 
     def _least_score(self, strong: int) -> float:
@@ -182,6 +187,7 @@ class Coincidence(Finder):
         )
         for vote in group:
             expected = (2 * max(strays[vote.station], 0.0) + total / all_stations) / 3 * per_window
+            expected += self._wake_strays if vote.time <= self._wake_until else 0.0
             log_odds += math.log(max(vote.weight, 1e-3) / expected)
         # The votes fit inside the window wherever in its slack it starts.
         slack = 1 - span / window
@@ -209,6 +215,7 @@ class Coincidence(Finder):
             "exposure": self._exposure,
             "found": self._found,
             "counted_until": self._counted_until,
+            "wake": [self._wake_until, self._wake_strays],
             "has_s": [vote.s is not None for vote in self._votes],
             "waiting": [plain_pick(pick) for pick, _ in held],
             "spent": [spent for _, spent in held],
@@ -225,6 +232,8 @@ class Coincidence(Finder):
                 float(state["exposure"]),
                 float(state["found"]),
             )
+            until, strays = state.get("wake", (NEVER, 0.0))
+            self._wake_until, self._wake_strays = int(until), float(strays)
             for has_s in state["has_s"]:
                 p, spent = held.popleft()
                 if (vote := self._pairing.take(p, nanoseconds(p.time))) is None:

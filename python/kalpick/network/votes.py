@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from kalpick.io.writers.frames import sensor_of
 from kalpick.records import Pick
@@ -19,6 +20,10 @@ _MOST_PERIODS = 50.0
 _FEWEST_PERIODS = 4.0
 # It is this much longer than the lag that holds this share of the coincidences beyond chance.
 _ROOM, _SHARE = 1.7, 0.9
+# Events cluster, so chance makes this many times the pairs that steady rates would.
+_CHANCE_MARGIN = 1.15
+# A pair counts if its stations have no other vote for four lags in all. Taking it as less shortens a swarm's window.
+_CLEAR_LAGS = 2.5
 # An S is awaited for at least this many periods, and no S comes later after its P than this many.
 _FEWEST_S_PERIODS, _MOST_S_PERIODS = 300, 1200
 _MOST_PAIRS = 500_000
@@ -118,10 +123,25 @@ def derive_scales(votes: Sequence[Summary]) -> Scales:
     firsts, followers = np.arange(0, len(times), stride), followers[::stride]
     earlier = np.repeat(firsts, followers)
     later = earlier + 1 + np.arange(len(earlier)) - np.repeat(np.cumsum(followers) - followers, followers)
-    lags = np.sort((times[later] - times[earlier])[stations[later] != stations[earlier]])
+    lags = times[later] - times[earlier]
+    # A station that has a nearer vote than the one in the pair shows that the pair spans two events.
+    since, until = _gaps(times, stations)
+    lags = np.sort(lags[np.minimum(until[earlier], since[later]) > 2 * lags])
     if not lags.size:
         return Scales(longest / 2, s_wait)
-    chance = (counts.sum() ** 2 - (counts**2).sum()) / max(times[-1], 20 * longest) / 2 / stride
-    excess = np.arange(1, len(lags) + 1) - 2.6 * chance * lags
+    seconds = max(times[-1], 20 * longest)
+    # Chance makes so many pairs for each second of lag, of which a nearer vote rules out ever more.
+    pairs = (counts.sum() ** 2 - (counts**2).sum()) / seconds / stride
+    decay = _CLEAR_LAGS * (counts**2).sum() / counts.sum() / seconds
+    excess = np.arange(1, len(lags) + 1) + _CHANCE_MARGIN * pairs * np.expm1(-decay * lags) / decay
     lag = float(lags[int(np.argmax(excess >= _SHARE * excess.max()))])
     return Scales(max(_ROOM * lag, _FEWEST_PERIODS * period), s_wait)
+
+
+def _gaps(times: NDArray[np.float64], stations: NDArray[np.intp]) -> NDArray[np.float64]:
+    """For each vote, the seconds since its station's last, and until its next."""
+    order = np.argsort(stations, kind="stable")
+    gaps = np.full((2, len(times)), np.inf)
+    between = np.where(np.diff(stations[order]) == 0, np.diff(times[order]), np.inf)
+    gaps[0, order[1:]] = gaps[1, order[:-1]] = between
+    return gaps
