@@ -168,6 +168,21 @@ def test_an_s_follows_its_own_p(named, lag):
     assert set(event.picks) == set(picks)
 
 
+@pytest.mark.parametrize(("others_score", "is_kept"), [(0.9, False), (0.3, False), (0.1, True)])
+def test_an_s_of_an_overlapping_event_is_left_out_if_the_other_stations_outweigh_it(others_score, is_kept):
+    onsets = [pick_at(f"S{n}", "P", 0.1 * n, score=0.9, frequency=10.0) for n in range(4)]
+    later = [pick_at(f"S{n}", "S", 2 + 0.173 * n, score=others_score) for n in range(1, 4)]
+    early = pick_at("S0", "S", 0.4, score=0.5)
+    (event,) = kalpick.detect([*onsets, early, *later], coincidence_window=1)
+    assert set(event.picks) == {*onsets, *[early] * is_kept, *later * (others_score > 0.4)}
+
+
+def test_few_s_picks_in_a_swarm_of_icequakes_come_sooner_than_the_bed_allows(shared):
+    events = kalpick.detect(shared / "data/rutford_continuous")
+    lags = np.array([pick.time - pick.p_time for event in events for pick in event.picks if pick.phase == "S"])
+    assert len(lags) > 400 and np.mean(lags < np.timedelta64(500, "ms")) < 0.1
+
+
 def test_waveforms_and_their_weak_picks_give_the_same_events(tmp_path):
     files = OBSPY / "signal/tests/data/BW.UH*.cut.slist.gz"
     kalpick.pick(files, min_score=0.05).write(tmp_path / "picks.csv")

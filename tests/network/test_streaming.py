@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from benchmarks.simulated_picks import VELOCITY, survey, swarm
+from benchmarks.simulated_picks import VELOCITY, pick_at, survey, swarm
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -68,6 +68,17 @@ def test_events_depend_on_neither_chunks_nor_order_nor_kills(kind, seed, steps):
     assert events == at_once(kind) and not finder.notices
 
 
+def test_weak_s_picks_still_outweigh_a_stray_one_after_a_kill():
+    onsets = [pick_at(f"S{n}", "P", 0.1 * n, score=0.9, frequency=10.0) for n in range(4)]
+    weak = [pick_at(f"S{n}", "S", 2 + 0.173 * n, score=0.3) for n in range(1, 4)]
+    killed, finder = finder_of("window"), finder_of("window")
+    killed.push([*onsets, pick_at("S0", "S", 0.4, score=0.5), *weak])
+    killed.advance(nanoseconds(weak[-1].time) + 1)
+    finder.restore(json.loads(json.dumps(killed.state())))
+    finder.flush()
+    assert [event.picks for event in finder.pop()] == [tuple(onsets)]
+
+
 @each_kind
 def test_the_delay_is_as_stated_and_the_memory_does_not_grow(kind):
     finder, sizes, longest = finder_of(kind), [], 0.0
@@ -80,7 +91,7 @@ def test_the_delay_is_as_stated_and_the_memory_does_not_grow(kind):
             finder.advance(watermark)
             assert all((watermark - nanoseconds(event.time)) / 1e9 <= longest + 1 for event in finder.pop())
         state = finder.state()
-        sizes.append(len(state["waiting"]) + len(finder._inner._picks if kind == "located" else ()))
+        sizes.append(len(state["waiting"]) + len(finder._inner._picks if kind == "located" else state["s_picks"]))
     assert max(sizes) < len(SURVEY.picks) / 3
     finder.push(SURVEY.picks[:2])
     assert finder.notices.count("late pick") == 2

@@ -11,9 +11,11 @@ from typing import Any
 
 import numpy as np
 
+from kalpick.io.writers.frames import sensor_of
 from kalpick.network.finder import NEVER, Finder, pick_of, plain_pick
 from kalpick.network.locator import USUAL_MIN_STATIONS
-from kalpick.network.votes import STRONG, Pairing, Scales, Summary, Vote, derive_scales
+from kalpick.network.votes import STRONG, Pairing, Scales, Summary, Vote, derive_scales, weight_of
+from kalpick.network.wadati import SPick, confirmed
 from kalpick.picking.settings import Settings
 from kalpick.records import Event, Notices, Pick
 from kalpick.records.times import nanoseconds
@@ -49,6 +51,7 @@ class Coincidence(Finder):
         self._inbox: list[tuple[int, str, str, Pick]] = []
         self._pairing = Pairing()
         self._votes: deque[Vote] = deque()
+        self._s_picks: deque[SPick] = deque()
         self._strays: dict[str, float] = {}
         self._exposure, self._found, self._counted_until = 0.0, 0.0, NEVER
         self._wake_until, self._wake_strays = NEVER, 0.0
@@ -77,6 +80,8 @@ class Coincidence(Finder):
             if (vote := self._pairing.take(pick, time)) is not None:
                 self._votes.append(vote)
                 self._strays.setdefault(vote.station, 0.0)
+            elif self._votes:
+                self._s_picks.append(SPick(time, sensor_of(pick.trace_id), weight_of(pick)))
             if self._learns:
                 self._learn()
         del self._inbox[:ready]
@@ -102,6 +107,8 @@ class Coincidence(Finder):
                         self._judge(own, reach)
             while self._votes and self._votes[0].time < until:
                 self._retire(self._votes.popleft())
+            while self._s_picks and not (self._votes and self._s_picks[0].time > self._votes[0].time):
+                self._s_picks.popleft()
 
     def _votes_until(self, time: int) -> Iterable[Vote]:
         return takewhile(lambda vote: vote.time <= time, self._votes)
@@ -140,10 +147,8 @@ class Coincidence(Finder):
         usual = median([vote.s_lag for vote in group if vote.s] or [0.0])
         later = [
             vote.s
-            for vote in group
-            if vote.s
-            and vote.s_lag <= self._scales.s_wait
-            and (vote.s_lag <= _ODD_LAG * usual or not np.isnat(vote.s.p_time))
+            for vote in confirmed(group, self._s_picks, self._scales.s_wait)
+            if vote.s and (vote.s_lag <= _ODD_LAG * usual or not np.isnat(vote.s.p_time))
         ]
         picks = sorted([*(vote.p for vote in group), *later], key=lambda pick: pick.time)
         if self._is_glitch(picks, self._stations):
@@ -216,6 +221,7 @@ class Coincidence(Finder):
             "found": self._found,
             "counted_until": self._counted_until,
             "wake": [self._wake_until, self._wake_strays],
+            "s_picks": [list(one) for one in self._s_picks],
             "has_s": [vote.s is not None for vote in self._votes],
             "waiting": [plain_pick(pick) for pick, _ in held],
             "spent": [spent for _, spent in held],
@@ -234,6 +240,9 @@ class Coincidence(Finder):
             )
             until, strays = state.get("wake", (NEVER, 0.0))
             self._wake_until, self._wake_strays = int(until), float(strays)
+            self._s_picks.extend(
+                SPick(int(at), str(sensor), float(weight)) for at, sensor, weight in state.get("s_picks", ())
+            )
             for has_s in state["has_s"]:
                 p, spent = held.popleft()
                 if (vote := self._pairing.take(p, nanoseconds(p.time))) is None:

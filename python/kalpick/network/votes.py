@@ -75,6 +75,10 @@ def station_of(sensor: str) -> str:
     return sensor.rpartition(".")[0] or sensor
 
 
+def weight_of(pick: Pick) -> float:
+    return 1.0 if math.isnan(pick.score) else pick.score
+
+
 class Pairing:
     """Takes picks in order of time, makes a vote of each P, and gives each S to its own."""
 
@@ -84,8 +88,7 @@ class Pairing:
     def take(self, pick: Pick, time: int) -> Vote | None:
         votes = self._votes.setdefault(sensor_of(pick.trace_id), [])
         if pick.phase == "P":
-            weight = 1.0 if math.isnan(pick.score) else pick.score
-            votes.append(Vote(time, station_of(pick.station), weight, pick))
+            votes.append(Vote(time, station_of(pick.station), weight_of(pick), pick))
             return votes[-1]
         if votes and not pick.score < STRONG:
             # Without the time of its P, as in older files, it goes to the latest.
