@@ -14,10 +14,10 @@ import numpy as np
 from kalpick.io.writers.frames import sensor_of
 from kalpick.network.finder import NEVER, Finder, pick_of, plain_pick
 from kalpick.network.locator import USUAL_MIN_STATIONS
-from kalpick.network.votes import STRONG, Pairing, Scales, Summary, Vote, derive_scales, weight_of
+from kalpick.network.votes import STRONG, Pairing, Scales, Summary, Vote, derive_scales
 from kalpick.network.wadati import SPick, confirmed
 from kalpick.picking.settings import Settings
-from kalpick.records import Event, Notices, Pick
+from kalpick.records import Event, Notices, Pick, weight_of
 from kalpick.records.times import nanoseconds
 
 # From the earliest undecided vote, the events that begin within so many windows are decided among those within so many.
@@ -143,8 +143,9 @@ class Coincidence(Finder):
         score = self._score(group)
         if score < self._least_score(sum(vote.weight >= STRONG for vote in group)):
             return
-        self._spend(group, reach)
-        usual = median([vote.s_lag for vote in group if vote.s] or [0.0])
+        lags = [vote.s_lag for vote in group if vote.s] or [0.0]
+        usual = median(lags)
+        self._spend(group, reach, usual)
         later = [
             vote.s
             for vote in confirmed(group, self._s_picks, self._scales.s_wait)
@@ -156,7 +157,7 @@ class Coincidence(Finder):
         if score < _USUAL_MIN_SCORE and len(group) > 1:
             self.notices.add("chance", "the network", "events with a score under 0.5 may well be chance")
         self._found += score
-        self._wake_until = group[-1].time + reach + round(1e9 * max([vote.s_lag for vote in group if vote.s] or [0.0]))
+        self._wake_until = group[-1].time + reach + round(1e9 * max(lags))
         self._wake_strays = _WAKE_STRAYS * len(group) / len(self._strays)
         self._emit(Event("", picks[0].time, len(group), tuple(picks), score=round(score, 3)))
 
@@ -198,9 +199,9 @@ class Coincidence(Finder):
         slack = 1 - span / window
         return 1 / (1 + math.exp(-max(log_odds + math.log(max(slack, 0.3)), -700)))
 
-    def _spend(self, group: list[Vote], reach: int) -> None:
+    def _spend(self, group: list[Vote], reach: int, usual_lag: float) -> None:
         """The event's window is used up, and a weaker P at its stations before its S has passed is that S or coda."""
-        echo = round(1.2e9 * median([vote.s_lag for vote in group if vote.s] or [0.0]))
+        echo = round(1.2e9 * usual_lag)
         members = {vote.station: vote for vote in group}
         first, last = group[0].time, max(group[0].time + reach, group[-1].time)
         for vote in self._votes_until(last + echo):

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from kalpick.io.writers.frames import sensor_of
-from kalpick.records import Pick
+from kalpick.records import Pick, weight_of
 from kalpick.records.times import nanoseconds
 
 # A pick with this score would be reported alone. The scales are derived from such picks.
@@ -22,7 +22,8 @@ _FEWEST_PERIODS = 4.0
 _ROOM, _SHARE = 1.7, 0.9
 # Events cluster, so chance makes this many times the pairs that steady rates would.
 _CHANCE_MARGIN = 1.15
-# A pair counts if its stations have no other vote for four lags in all. Taking it as less shortens a swarm's window.
+# A pair counts only if each of its stations has no other vote for two lags. Chance is reckoned as if so many lags in
+# all had to be clear, rather than four, which shortens a swarm's window.
 _CLEAR_LAGS = 2.5
 # An S is awaited for at least this many periods, and no S comes later after its P than this many.
 _FEWEST_S_PERIODS, _MOST_S_PERIODS = 300, 1200
@@ -73,10 +74,6 @@ class Scales(NamedTuple):
 def station_of(sensor: str) -> str:
     """NET.STA, so that two sensors of a station have one vote."""
     return sensor.rpartition(".")[0] or sensor
-
-
-def weight_of(pick: Pick) -> float:
-    return 1.0 if math.isnan(pick.score) else pick.score
 
 
 class Pairing:

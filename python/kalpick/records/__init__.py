@@ -3,7 +3,7 @@
 from kalpick.records.errors import InputError, KalpickError, MissingExtraError, OutputError, SettingError, import_extra
 from kalpick.records.event import Event
 from kalpick.records.notices import Notice, Notices
-from kalpick.records.pick import NO_TIME, Arrival, Pick, first_time
+from kalpick.records.pick import NO_TIME, Arrival, Pick, first_time, weight_of
 from kalpick.records.segment import Segment, Sensor
 
 __all__ = [
@@ -22,4 +22,5 @@ __all__ = [
     "SettingError",
     "first_time",
     "import_extra",
+    "weight_of",
 ]

@@ -59,3 +59,8 @@ class Pick:
 def first_time(pick: Pick) -> np.datetime64:
     """The time of a pick's P; its own if it is one, or has none."""
     return pick.time if np.isnat(pick.p_time) else pick.p_time
+
+
+def weight_of(pick: Pick) -> float:
+    """A pick with no score, such as an analyst's, counts in full."""
+    return 1.0 if math.isnan(pick.score) else pick.score

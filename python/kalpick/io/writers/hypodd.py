@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 
 from kalpick.io.writers.nonlinloc import station_labels
 from kalpick.io.writers.tables import iso_time
-from kalpick.records import Event, SettingError
+from kalpick.records import Event, SettingError, weight_of
 from kalpick.records.times import nanoseconds
 
 NEEDS_PLACES = (
@@ -32,5 +32,5 @@ def hypodd_lines(events: Sequence[Event]) -> Iterator[str]:
             f"{across / 1e3:.5f} {down / 1e3:.5f} {rms:.6f} {number}\n"
         )
         for pick in event.picks:
-            weight = 1.0 if math.isnan(pick.score) else pick.score
+            weight = weight_of(pick)
             yield f"{labels[pick.station]:<7} {(nanoseconds(pick.time) - origin) / 1e9:.6f} {weight:.3f} {pick.phase}\n"
