@@ -1,4 +1,4 @@
-"""The argument checks that every building block shares."""
+"""The argument checks and small array helpers that every building block shares."""
 
 import math
 import operator
@@ -170,3 +170,13 @@ def options_of(kind: type[Options], given: Mapping[str, Any], where: str = "") -
         if isinstance(defaults[name], bool) and not isinstance(value, bool):
             raise SettingError(f"{name} must be true or false, not {value!r}.")
     return kind(**given)
+
+
+def running_percentile(values: NDArray[np.float64], percent: float, width: int) -> NDArray[np.float64]:
+    """Of each value and its neighbours, with the ends mirrored."""
+    from scipy.ndimage import percentile_filter
+
+    # As a column: SciPy's filter for one dimension corrupts memory in 1.15, and is still wrong on short arrays in 1.17.
+    return np.asarray(
+        percentile_filter(values[..., None], percent, (width,) * values.ndim + (1,), mode="mirror")[..., 0]
+    )

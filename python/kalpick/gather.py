@@ -65,11 +65,7 @@ def first_breaks(x: ArrayLike, sampling_rate: float, *, period: float | None = N
 
 def median_filter(times: ArrayLike, width: int = 5) -> Floats:
     """The median of each pick and its neighbours, with the ends mirrored."""
-    from scipy import ndimage
-
-    return np.asarray(
-        ndimage.median_filter(_arrays.finite_floats(times, "times"), _arrays.whole("width", width, 1), mode="mirror")
-    )
+    return _arrays.running_percentile(_arrays.finite_floats(times, "times"), 50, _arrays.whole("width", width, 1))
 
 
 def repick(

@@ -191,3 +191,11 @@ def test_denoisers_never_give_nan(denoise, x):
 def test_hopeless_input_gets_a_clear_error(call):
     with pytest.raises(kalpick.InputError):
         call()
+
+
+@pytest.mark.parametrize("width", [3, 5, 9])
+@pytest.mark.parametrize("count", [1, 2, 3, 4, 30])
+def test_the_median_filter_mirrors_the_ends_of_however_few_picks(count, width):
+    for times in np.random.default_rng(count).normal(size=(20, count)):
+        windows = np.lib.stride_tricks.sliding_window_view(np.pad(times, width // 2, "reflect"), width)
+        assert np.array_equal(gather.median_filter(times, width), np.median(windows, axis=1))

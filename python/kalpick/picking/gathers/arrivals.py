@@ -3,9 +3,8 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.ndimage import percentile_filter
 
-from kalpick._arrays import Floats
+from kalpick._arrays import Floats, running_percentile
 from kalpick.picking.gathers.timing import OwnPicks, timed
 from kalpick.picking.gathers.traces import Traces
 from kalpick.picking.gathers.tracks import (
@@ -109,7 +108,7 @@ def _is_unevenly_spaced(errors: Floats, scores: Floats, times: Floats, period: f
 def _least_strength(strength: Floats) -> Floats:
     """About halfway to the neighbours' strength, where a trace with the arrival and one without are equally likely."""
     # Up to half of them may be dead.
-    usual = percentile_filter(strength, 70, min(2 * _NEIGHBOURS + 1, len(strength)), mode="mirror")
+    usual = running_percentile(strength, 70, min(2 * _NEIGHBOURS + 1, len(strength)))
     return np.where(usual > 1.2 * _FAINTEST, (usual / 2).clip(_FAINTEST, _CLEAREST), _CLEAREST)
 
 

@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.ndimage import maximum_filter1d, median_filter
+from scipy.ndimage import maximum_filter1d
 
 from kalpick import _core
-from kalpick._arrays import Floats
+from kalpick._arrays import Floats, running_percentile
 from kalpick.picking.gathers import fitting
 from kalpick.picking.gathers.matching import Waves
 from kalpick.picking.gathers.traces import Traces
@@ -155,7 +155,7 @@ def _lead_of_stacks(waves: Waves, own: OwnPicks, times: Floats, period: float) -
     if not leads:
         return np.zeros(len(times))
     # Every stack must be picked on the same swing.
-    return np.asarray(np.interp(np.arange(len(times)), middles, median_filter(leads, 5, mode="mirror")))
+    return np.asarray(np.interp(np.arange(len(times)), middles, running_percentile(np.array(leads), 50, 5)))
 
 
 def _with_sharp_bends(waves: Waves, own: OwnPicks, times: Floats, period: float) -> Floats:
