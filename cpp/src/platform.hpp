@@ -38,6 +38,13 @@ FourFloats each_lane(FourFloats a, FourFloats b, Combine combine) {
 }
 #endif
 
+/// Asks for memory that will soon be wanted. The address need not be valid.
+inline void prefetch([[maybe_unused]] std::uintptr_t address) {
+#if defined(KALPICK_GNU)
+    __builtin_prefetch(reinterpret_cast<const void*>(address));  // NOLINT(performance-no-int-to-ptr)
+#endif
+}
+
 enum class InstructionSet : std::uint8_t { scalar, neon, sse2, avx2, avx512 };
 
 /// Whether this build has kernels for the set and this processor can run them.

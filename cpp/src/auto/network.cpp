@@ -119,6 +119,7 @@ Network::Network(const Graph& graph, int eager, int output, Frame batch, kernels
                            layer.stride,
                            static_cast<size_t>(layer.taps),
                            graph.width(i),
+                           static_cast<size_t>(layer.channels),
                            layer.relu};
     }
     clear();

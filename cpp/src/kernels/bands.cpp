@@ -114,7 +114,11 @@ public:
     void advance() { end_ += float_lanes; }
     template <int At>
     [[nodiscard]] Floats frame() const {
-        return load<Floats>(halves_[At & 1] + (end_ - float_lanes) + (At + 8) / 2);
+        auto frames = load<Floats>(halves_[At & 1] + (end_ - float_lanes) + (At + 8) / 2);
+#if defined(KALPICK_ISA_AVX2)
+        asm("" : "+x"(frames));  // Or GCC loads them again for each use, and loads are the limit here.
+#endif
+        return frames;
     }
 
 private:

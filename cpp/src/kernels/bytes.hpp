@@ -134,30 +134,28 @@ inline Sums add_products(Sums sums, Groups values, Groups weights) {
 
 inline Ints total(Ints sums) { return sums; }
 
-// These two take the sums of 16 channels.
-template <std::size_t Count>
-inline void store_shorts(std::uint8_t* to, const Ints (&y)[Count]) {
-    KALPICK_UNROLL for (std::size_t v = 0; v < Count; ++v) {
-        const Ints held = min(max(y[v], broadcast<Ints>(INT16_MIN)), broadcast<Ints>(INT16_MAX));
-        store(to + 2 * v * float_lanes, convert<Vector<std::int16_t, float_lanes>>(held));
-    }
+inline void store_shorts(std::uint8_t* to, Ints y) {
+    store(to, convert<Vector<std::int16_t, float_lanes>>(
+                  min(max(y, broadcast<Ints>(INT16_MIN)), broadcast<Ints>(INT16_MAX))));
 }
 
-/// relu(y + added) + kept, as bytes, from `at` on in each. Either of those may be nullptr.
-template <std::size_t Count, class Added, class Kept>
+/// relu((y >> Places) + added) + kept for 16 channels, as bytes, from `at` on in each. Either of those may be nullptr.
+template <int Places, std::size_t Count, class Added, class Kept>
 inline void store_activations(std::uint8_t* to, std::size_t at, const Ints (&y)[Count], [[maybe_unused]] Added added,
                               [[maybe_unused]] Kept kept) {
     constexpr bool adds = std::is_pointer_v<Added>, keeps = std::is_pointer_v<Kept>;
 #if defined(KALPICK_ISA_AVX2)
     // Packing does the relu, on twice as many lanes.
+    static_assert(INT16_MAX >> Places > UINT8_MAX, "A sum that is held to 16 bits must give the same byte.");
     __m256i shorts = _mm256_permute4x64_epi64(_mm256_packs_epi32(__m256i(y[0]), __m256i(y[1])), 0xd8);
+    shorts = _mm256_srai_epi16(shorts, Places);
     if constexpr (adds) shorts = _mm256_adds_epi16(shorts, _mm256_cvtepu8_epi16(load<__m128i>(added + at)));
     __m128i bytes = _mm_packus_epi16(_mm256_castsi256_si128(shorts), _mm256_extracti128_si256(shorts, 1));
     if constexpr (keeps) bytes = _mm_adds_epu8(bytes, load<__m128i>(kept + at));
     store(to + at, bytes);
 #else
     KALPICK_UNROLL for (std::size_t v = 0; v < Count; ++v, at += float_lanes) {
-        Ints value = y[v];
+        Ints value = y[v] >> Places;
         if constexpr (adds) value += load_bytes(added + at);
         value = max(value, Ints{});
         if constexpr (keeps) value += load_bytes(kept + at);

@@ -31,6 +31,7 @@ struct Convolution {
     Ring source, added, kept, result;  ///< `added` and `kept` may have no values.
     std::int64_t offset, dilation, stride;
     std::size_t taps, channels;
+    std::size_t wanted_channels;  ///< The rest only pad them to a multiple, and may be left unwritten.
     bool relu;  ///< A layer without is an output.
 };
 

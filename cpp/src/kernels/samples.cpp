@@ -25,6 +25,12 @@ void steps(const double* samples, std::size_t length, std::size_t blocks, Steps*
 }
 
 double flats(const double* samples, std::size_t length) {
+    Doubles smallest[2]{doubles(1), doubles(1)};
+    for (std::size_t k = 0; k < length; k += 2 * double_lanes) {
+        smallest[0] = min(step_size(samples + k), smallest[0]);
+        smallest[1] = min(step_size(samples + k + double_lanes), smallest[1]);
+    }
+    if (least<double>(min(smallest[0], smallest[1])) > 0) return 0;
     auto low = load<Doubles>(samples), high = low;
     for (std::size_t k = 0; k < length; k += double_lanes)
         low = min(low, load<Doubles>(samples + k)), high = max(high, load<Doubles>(samples + k));
@@ -37,26 +43,38 @@ double flats(const double* samples, std::size_t length) {
     return sum<double>(count);
 }
 
+// Digitisers mark a missing sample with the least 32-bit integer.
+template <class T, class Wide>
+Wide unless_missing(Wide value) {
+    if constexpr (std::is_same_v<T, std::int16_t>) return value;
+    if constexpr (!std::is_integral_v<T>) value = abs(value) <= 1e150 ? value : broadcast<Wide>(double{NAN});
+    return value == double{INT32_MIN} ? broadcast<Wide>(double{NAN}) : value;
+}
+
 template <class T>
-void widen(const char* __restrict from, std::ptrdiff_t stride, std::size_t count, double* __restrict to) {
-    const auto one = [](const char* bytes) {
-        const auto value = static_cast<double>(load<T>(bytes));
-        // Digitisers mark a missing sample with the least 32-bit integer.
-        const double known = value == INT32_MIN ? NAN : value;
-        return std::is_integral_v<T> || abs(value) <= 1e150 ? known : NAN;
-    };
-    // The first branch is the second with a stride that the compiler can vectorise.
-    if (stride == sizeof(T)) {
-        constexpr std::size_t line = 64 / sizeof(T);
-        std::size_t k = 0;
-        for (; k + line <= count; k += line) {
-            prefetch(from + k * sizeof(T), 4096);
-            for (std::size_t i = k; i < k + line; ++i) to[i] = one(from + i * sizeof(T));
-        }
-        for (; k < count; ++k) to[k] = one(from + k * sizeof(T));
-    } else {
-        for (std::size_t k = 0; k < count; ++k) to[k] = one(from + static_cast<std::ptrdiff_t>(k) * stride);
+Doubles load_wide(const char* from) {
+    using Narrow = Vector<T, double_lanes>;
+    // GCC converts these in halves.
+#if defined(KALPICK_ISA_AVX512)
+    if constexpr (std::is_same_v<T, std::int32_t>) return _mm512_maskz_cvtepi32_pd(0xff, load<__m256i>(from));
+    if constexpr (std::is_same_v<T, float>) return _mm512_maskz_cvtps_pd(0xff, load<__m256>(from));
+#elif defined(KALPICK_ISA_AVX2)
+    if constexpr (std::is_same_v<T, std::int32_t>) return _mm256_cvtepi32_pd(load<__m128i>(from));
+    if constexpr (std::is_same_v<T, float>) return _mm256_cvtps_pd(load<__m128>(from));
+#endif
+    return convert<Doubles>(load<Narrow>(from));
+}
+
+template <class T>
+void widen(const char* from, std::ptrdiff_t stride, std::size_t count, double* to) {
+    constexpr std::size_t line = 64 / sizeof(T);
+    std::size_t k = 0;
+    for (; stride == sizeof(T) && k + line <= count; k += line) {
+        KALPICK_UNROLL for (std::size_t i = 0; i < line; i += double_lanes)
+            store(to + k + i, unless_missing<T>(load_wide<T>(from + (k + i) * sizeof(T))));
     }
+    for (; k < count; ++k)
+        to[k] = unless_missing<T>(static_cast<double>(load<T>(from + static_cast<std::ptrdiff_t>(k) * stride)));
 }
 
 void narrow(const double* samples, double offset, double drift, double gain, float limit, int count, float* to) {

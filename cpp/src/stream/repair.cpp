@@ -3,7 +3,6 @@
 #include <algorithm>
 #include <array>
 #include <cmath>
-#include <cstring>
 #include <utility>
 
 namespace kalpick {
@@ -20,8 +19,6 @@ constexpr std::int64_t longest_quiet = 4096;
 // A line has 32 steps or more, and the steps before it changed 4 times as much as its own do.
 constexpr ptrdiff_t shortest_line = 32, longest_line_sought = 128;
 constexpr double line_contrast = 4;
-// A few times the precision of a 32-bit float.
-constexpr double rounding_share = 5e-7;
 
 // In smallest steps. Noise of a few counts repeats its extremes by chance.
 constexpr double least_clipped_range = 64;
@@ -58,23 +55,6 @@ double roughness_before(const double* first) {
     return total / 32;
 }
 
-// Whether two of any three steps up to this sample may be equal, as those of a line are.
-bool may_be_straight(const double* x) {
-    const double rounding = rounding_share * std::abs(*x);
-    const auto has_tie = [rounding](const double* at) {
-        const double a = at[0] - at[-1], b = at[-1] - at[-2], c = at[-2] - at[-3];
-        return std::min(std::min(std::abs(a - b), std::abs(b - c)), std::abs(a - c)) <= rounding;
-    };
-    return has_tie(x) && has_tie(x - 8) && has_tie(x - 16) && has_tie(x - 24);
-}
-
-// Whether three of the 8 samples from this one equal the last, in all but the sign.
-bool may_be_flat(const double* first) {
-    std::array<std::uint64_t, 8> bits{};
-    std::memcpy(bits.data(), first, sizeof bits);
-    return ((bits[7] ^ bits[0]) | (bits[7] ^ bits[3]) | (bits[7] ^ bits[5])) << 1U == 0 && !std::isnan(*first);
-}
-
 // The mean of the samples from `first` on, going in `direction`, up to a missing one.
 double local_mean(const double* first, ptrdiff_t direction, ptrdiff_t most) {
     double sum = 0.0;
@@ -107,9 +87,8 @@ bool PaddingMarker::Line::takes(double from, double to) {
     return true;
 }
 
-unsigned PaddingMarker::mark(double* samples, ptrdiff_t count, ptrdiff_t reach) {
+unsigned PaddingMarker::search(double* samples, ptrdiff_t count, ptrdiff_t reach) {
     unsigned runs = 0;
-    has_marked_ = false;
     for (double *first = samples, *end = samples + count; first < end; first += 16) {
         // A run of 16 equal samples that ends with either 8 of these has all of the first 8.
         if (!std::isnan(padding_) || may_be_flat(first)) {
@@ -120,7 +99,8 @@ unsigned PaddingMarker::mark(double* samples, ptrdiff_t count, ptrdiff_t reach) 
         }
     }
     double* const last = samples + count - 1;
-    if (std::isnan(padding_) && flat_ == 0 && may_be_straight(last)) runs += marks_line(last, samples - reach) ? 1 : 0;
+    if (std::isnan(padding_) && flat_ == 0 && may_be_straight(last, 0, 8) && may_be_straight(last, 16, 24))
+        runs += marks_line(last, samples - reach) ? 1 : 0;
     return runs;
 }
 
@@ -205,6 +185,9 @@ void ClipWatch::transfer(StateArchive& archive) {
 }
 
 bool remove_spike(double* sample) {
+    // Most samples fail at once, on the three steps before their own.
+    const auto step = [sample](ptrdiff_t k) { return std::abs(sample[k] - sample[k - 1]); };
+    if (spike_factor * std::max(std::max(step(-1), step(-2)), step(-3)) >= step(0)) return false;
     const bool has_before = !std::isnan(sample[-1]);
     for (ptrdiff_t width = 1; width <= widest_spike && !std::isnan(sample[width - 1]); ++width) {
         const double before = has_before ? sample[-1] : sample[width];

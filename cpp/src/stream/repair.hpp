@@ -2,9 +2,11 @@
 // either side of those it is given.
 #pragma once
 
+#include <algorithm>
 #include <cmath>
 #include <cstddef>
 #include <cstdint>
+#include <cstring>
 
 #include "kalpick/noise.hpp"
 #include "stream/state_archive.hpp"
@@ -19,7 +21,15 @@ class PaddingMarker {
 public:
     /// `count` is a multiple of 16, up to 64. It may mark `reach` samples before the first. Returns how many runs
     /// began.
-    unsigned mark(double* samples, std::ptrdiff_t count, std::ptrdiff_t reach = 17);
+    unsigned mark(double* samples, std::ptrdiff_t count, std::ptrdiff_t reach) {
+        has_marked_ = false;
+        // With few branches, since ties among small counts are too common to be foreseen.
+        int signs = may_be_straight(samples + count - 1, 0, 8) ? 1 : 0;
+        for (std::ptrdiff_t k = 0; k < count; k += 16) signs |= may_be_flat(samples + k) ? 1 : 0;
+        if (signs != 0 || !std::isnan(padding_)) return search(samples, count, reach);
+        flat_ = 0;
+        return 0;
+    }
     /// Whether the last call marked any.
     [[nodiscard]] bool has_marked() const { return has_marked_; }
     void transfer(StateArchive& archive);
@@ -34,6 +44,28 @@ private:
         bool takes(double from, double to);
     };
 
+    /// A few times the precision of a 32-bit float.
+    static constexpr double rounding_share = 5e-7;
+
+    /// Whether two of three steps may be equal, as those of a line are, at both these distances before a sample.
+    static bool may_be_straight(const double* x, std::ptrdiff_t near, std::ptrdiff_t far) {
+        const auto least_change = [](const double* at) {
+            const double a = at[0] - at[-1], b = at[-1] - at[-2], c = at[-2] - at[-3];
+            return std::min(std::min(std::abs(a - b), std::abs(b - c)), std::abs(a - c));
+        };
+        return std::max(least_change(x - near), least_change(x - far)) <= rounding_share * std::abs(*x);
+    }
+    /// Whether three of the 8 samples from this one equal the last, in all but the sign.
+    static bool may_be_flat(const double* first) {
+        const auto bits = [first](int k) {
+            std::uint64_t own = 0;
+            std::memcpy(&own, first + k, sizeof own);
+            return own;
+        };
+        return ((bits(7) ^ bits(0)) | (bits(7) ^ bits(3)) | (bits(7) ^ bits(5))) << 1U == 0 && !std::isnan(*first);
+    }
+
+    unsigned search(double* samples, std::ptrdiff_t count, std::ptrdiff_t reach);
     unsigned mark_group(double* group);
     bool marks_line(double* last, const double* earliest);
 

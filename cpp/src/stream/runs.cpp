@@ -4,6 +4,8 @@
 #include <cmath>
 #include <utility>
 
+#include "platform.hpp"
+
 namespace kalpick {
 namespace {
 
@@ -66,6 +68,12 @@ void RunMaker::widen(const Frames& frames, size_t component, size_t count, doubl
                                                           frames.stride, count, to);
 }
 
+void RunMaker::expect(const Frames& frames) {
+    const bool is_worth_it = frames.count >= batch_frames && frames.stride > 0 && frames.stride <= 8;
+    upcoming_block_bytes_ = is_worth_it ? static_cast<size_t>(block_ * frames.stride) : 0;
+    for (size_t c = 0; c < needs_.components; ++c) upcoming_[c] = reinterpret_cast<std::uintptr_t>(frames.first[c]);
+}
+
 void RunMaker::commit(size_t frames, RunSink& sink, Notices& notices) {
     waiting_ += static_cast<ptrdiff_t>(frames);
     const auto blocks = static_cast<size_t>(waiting_ / block_);
@@ -87,6 +95,8 @@ void RunMaker::commit(size_t frames, RunSink& sink, Notices& notices) {
 
 void RunMaker::take_block(const kernels::Steps* steps, RunSink& sink, Notices& notices) {
     for (size_t c = 0; c < needs_.components; ++c) {
+        for (size_t byte = 0; byte < upcoming_block_bytes_; byte += sizeof(Line)) prefetch(upcoming_[c] + byte);
+        upcoming_[c] += upcoming_block_bytes_;
         notices.constant_runs += padding_[c].mark(at_head(c) + look_ahead_, block_, look_ahead_ - 7);
         has_mended_ = has_mended_ || padding_[c].has_marked();
     }
@@ -118,19 +128,25 @@ kernels::Steps RunMaker::steps_of(const double* block) const {
     return steps;
 }
 
+void RunMaker::repair(size_t component, double suspicious, Notices& notices) {
+    double* x = at_head(component);
+    for (ptrdiff_t k = 0; k < block_; ++k) {
+        if (std::abs(x[k] - x[k - 1]) <= suspicious) continue;
+        if (std::isnan(x[k])) {
+            if (!std::isnan(x[k - 1])) bridge(component, k, notices);
+        } else if (remove_spike(x + k)) {
+            ++notices.spikes, has_mended_ = true;
+        }
+    }
+}
+
 // Returns whether the block is known to have no missing sample.
-bool RunMaker::mend(size_t component, kernels::Steps steps, Notices& notices) {
+inline bool RunMaker::mend(size_t component, kernels::Steps steps, Notices& notices) {
     double* x = at_head(component);
     const double next_step = std::abs(x[block_] - x[block_ - 1]);
     const double suspicious = suspicious_step * usual_step_[component];
     if (std::isnan(steps.sum) || steps.largest > suspicious || next_step > suspicious) {
-        for (ptrdiff_t k = 0; k < block_; ++k) {
-            if (std::isnan(x[k])) {
-                if (!std::isnan(x[k - 1])) bridge(component, k, notices);
-            } else if (!(std::abs(x[k] - x[k - 1]) <= suspicious) && remove_spike(x + k)) {
-                ++notices.spikes, has_mended_ = true;
-            }
-        }
+        repair(component, suspicious, notices);
         steps = steps_of(x);
     }
     if (clipping_[component].is_loud(steps.sum) && kernels_->flats(x, static_cast<size_t>(block_)) > 1 &&

@@ -42,6 +42,8 @@ public:
     double* intake(std::size_t component) { return at_head(component) + look_ahead_ + waiting_; }
     /// A component's first `count` samples as doubles, with NaN for missing ones and for a null view.
     void widen(const Frames& frames, std::size_t component, std::size_t count, double* to) const;
+    /// These will follow the next commit, which fetches them from memory as it goes.
+    void expect(const Frames& frames);
     void commit(std::size_t frames, RunSink& sink, Notices& notices);
     /// Hands on all that waits and ends the run. What follows an interruption counts as a gap.
     void flush(RunSink& sink, Notices& notices);
@@ -81,6 +83,7 @@ private:
     /// `steps` are those of the block's components, if nothing has changed since they were summed.
     void take_block(const kernels::Steps* steps, RunSink& sink, Notices& notices);
     bool mend(std::size_t component, kernels::Steps steps, Notices& notices);
+    void repair(std::size_t component, double suspicious, Notices& notices);
     [[nodiscard]] kernels::Steps steps_of(const double* block) const;
     void bridge(std::size_t component, std::ptrdiff_t first, Notices& notices);
     void change_mask(unsigned live, std::ptrdiff_t at, RunSink& sink, Notices& notices);
@@ -96,6 +99,8 @@ private:
     std::ptrdiff_t unsent_ = 0;  // Frames before the head that have not been handed on. None, between commits.
     bool has_mended_ = false;    // A sample was changed in this commit.
     std::int64_t head_frame_ = 0, grid_shift_ = 0;
+    std::array<std::uintptr_t, 3> upcoming_{};
+    std::size_t upcoming_block_bytes_ = 0;
     std::array<PaddingMarker, 3> padding_{};
     std::array<ClipWatch, 3> clipping_{};
     std::array<double, 3> usual_step_{};

@@ -219,6 +219,7 @@ size_t Stream::feed(const Frames& frames, RunSink& sink) {
         landmarks_.mark(place, runs_.intake(c) - into);
     }
     stamps_.advance(static_cast<int64_t>(count));
+    runs_.expect(frames.after(count));
     runs_.commit(count, sink, notices_);
     return count;
 }
