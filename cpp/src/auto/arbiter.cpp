@@ -106,6 +106,12 @@ size_t Arbiter::memory_bytes() const {
     return undecided_.capacity() * sizeof(Undecided) + unpaired_.capacity() * sizeof(Unpaired);
 }
 
+void Arbiter::Known::answer(float s_score) {
+    answered = s_score;
+    open = is_s == 0 ? score * (1 - answered) : 0;
+    as_s = is_s != 0 ? score : 0;
+}
+
 void Arbiter::begin() {
     undecided_.clear(), unpaired_.clear();
     known_count_ = 0;
@@ -183,20 +189,22 @@ Frame Arbiter::pairing_frame(const Peak& s) const {
     return s.input_frame() + (finest_ < coarsest_ ? match_frames << coarsest_ : 0);
 }
 
-Frame Arbiter::awaited(int octave) const {
-    Frame until = INT64_MAX;
-    for (size_t i = 0; i < undecided_.size(); ++i) {
-        const Peak& finer = undecided_[i].peak;
-        if (finer.octave + 1 == octave) until = std::min(until, finer.input_frame() + (match_frames << octave));
-    }
-    for (size_t i = 0; i < unpaired_.size() && octave == coarsest_; ++i)
-        until = std::min(until, pairing_frame(unpaired_[i].peak));
+std::array<Frame, Arbiter::most_octaves> Arbiter::awaited() const {
+    std::array<Frame, most_octaves> until{};
+    until.fill(INT64_MAX);
+    const auto await = [&](int octave, Frame frame) {
+        Frame& own = until[static_cast<size_t>(octave - finest_)];
+        own = std::min(own, frame);
+    };
+    for (const Undecided& one : undecided_)
+        await(one.peak.octave + 1, one.peak.input_frame() + (match_frames << (one.peak.octave + 1)));
+    for (const Unpaired& one : unpaired_) await(coarsest_, pairing_frame(one.peak));
     return until;
 }
 
 // So loud an S cannot have hidden its P. If it has none, and moves the vertical too, it is itself the first arrival.
-bool Arbiter::may_be_misnamed(const Peak& s, const Pick& across) const {
-    if (across.component == 0 || !(across.snr > loud_decibels) || open_p(s) > least_open_p) return false;
+bool Arbiter::may_be_misnamed(const Pick& across) const {
+    if (across.component == 0 || !(across.snr > loud_decibels)) return false;
     return std::all_of(undecided_.begin(), undecided_.end(), [](const Undecided& one) { return one.peak.is_s != 0; });
 }
 
@@ -226,11 +234,12 @@ void Arbiter::decide(const Undecided& undecided, PeakTimer& timer, RunPickSink& 
     peak.log_odds += context_gain(peak);
     const float score = probability_of(peak.log_odds);
     // With one octave, every P before an S is known by now.
-    const float best_score = peak.is_s == 0 ? score : s_score(peak, finest_ < coarsest_ ? 1 : open_p(peak));
+    const float open = peak.is_s != 0 ? open_p(peak) : 0;
+    const float best_score = peak.is_s == 0 ? score : s_score(peak, finest_ < coarsest_ ? 1 : open);
     // An S that is given may name a P that is not.
     const bool is_needed = score >= std::min(min_score_, usual_score) || best_score >= min_score_;
     RunPick arrival = is_needed ? timed(lead, twin, timer) : untimed;
-    if (peak.is_s != 0 && score >= usual_score && may_be_misnamed(peak, arrival.pick)) {
+    if (peak.is_s != 0 && score >= usual_score && open <= least_open_p && may_be_misnamed(arrival.pick)) {
         lead.is_s = 0;
         const RunPick vertical = timed(lead, {}, timer);
         if (vertical.pick.component == 0 && vertical.pick.amplitude > least_vertical_share * arrival.pick.amplitude)
@@ -241,12 +250,13 @@ void Arbiter::decide(const Undecided& undecided, PeakTimer& timer, RunPickSink& 
         if (score >= usual_score) return;
         arrival = untimed;
     }
-    known_[static_cast<size_t>(known_count_++) % known_.size()] = {peak.input_frame(), arrival.frame, score, 0,
-                                                                   peak.octave,        peak.is_s};
+    Known& known = known_[static_cast<size_t>(known_count_++) % known_.size()];
+    known = {peak.input_frame(), arrival.frame, score, 0, peak.octave, peak.is_s};
+    known.answer(0);
     if (peak.is_s == 0) {
         arrival.pick.score = score;
         if (score >= min_score_ && arrival.frame >= 0) sink.report(arrival);
-    } else if (unpaired_.size() == most_waiting || open_p(peak) > sure_p) {
+    } else if (unpaired_.size() == most_waiting || open > sure_p) {
         pair({peak, arrival}, sink);
     } else {
         unpaired_.push_back({peak, arrival});
@@ -254,11 +264,11 @@ void Arbiter::decide(const Undecided& undecided, PeakTimer& timer, RunPickSink& 
 }
 
 float Arbiter::open_p(const Peak& s) const {
+    const Frame frame = s.input_frame();
     float best = 0;
-    each_known(*this, s.input_frame(), furthest_p, [&](const Known& p) {
-        if (p.is_s == 0 && p.frame < s.input_frame() &&
-            is_within(p.frame, s.input_frame(), furthest_p, std::max(p.octave, s.octave)))
-            best = std::max(best, p.score * (1 - p.answered));
+    each_known(*this, frame, furthest_p, [&](const Known& p) {
+        if (p.open > best && p.frame < frame && is_within(p.frame, frame, furthest_p, std::max(p.octave, s.octave)))
+            best = p.open;
     });
     return best;
 }
@@ -273,7 +283,7 @@ bool Arbiter::is_in_doubt(const Known& p, const Peak& s) const {
             rival = std::max(rival, one.score);
         } else if (one.is_s == 0 && one.frame < p.frame - apart &&
                    is_within(one.frame, frame, rival_frames, p.octave)) {
-            rival = std::max(rival, one.score * (1 - one.answered));
+            rival = std::max(rival, one.open);
         }
     });
     return rival > rival_share * p.score;
@@ -282,19 +292,19 @@ bool Arbiter::is_in_doubt(const Known& p, const Peak& s) const {
 // Events come in swarms, so a P is likelier after a sure S. But one event has only one P, and one S.
 float Arbiter::context_gain(const Peak& peak) const {
     const Frame frame = peak.input_frame();
-    float after_p = 0, after_s = 0;
-    each_known(*this, frame, peak.is_s != 0 ? s_coda_frames : furthest_p, [&](const Known& one) {
-        const Frame since = (frame - one.frame - 1) >> std::max(one.octave, peak.octave);
-        const auto between = [since](Frame first, Frame end) {
-            return static_cast<float>(since >= first && since < end);
-        };
-        const float s = peak.is_s != 0 ? between(0, s_coda_frames) : between(after_s_frames, furthest_p);
-        after_s = std::max(after_s, s * one.score * static_cast<float>(one.is_s));
-        after_p = std::max(
-            after_p, between(0, p_coda_frames) * one.score * (1 - one.answered) * static_cast<float>(1 - one.is_s));
-    });
-    if (peak.is_s != 0) return -second_s_loss * after_s;
-    return swarm_gain * after_s - (has_horizontals_ ? second_p_loss * after_p : 0);
+    // The surest whose `score` this is, among those from `first` to `end` frames before the peak.
+    const auto surest = [&](float Known::*score, Frame first, Frame end) {
+        float best = 0;
+        each_known(*this, frame, end, [&](const Known& one) {
+            if (one.*score <= best) return;
+            const Frame since = (frame - one.frame - 1) >> std::max(one.octave, peak.octave);
+            if (since >= first && since < end) best = one.*score;
+        });
+        return best;
+    };
+    if (peak.is_s != 0) return -second_s_loss * surest(&Known::as_s, 0, s_coda_frames);
+    return swarm_gain * surest(&Known::as_s, after_s_frames, furthest_p) -
+           (has_horizontals_ ? second_p_loss * surest(&Known::open, 0, p_coda_frames) : 0);
 }
 
 // Its P is the latest that is about as likely as any. That must not be weaker than both the S and the usual threshold,
@@ -304,14 +314,14 @@ void Arbiter::pair(const Unpaired& s, RunPickSink& sink) {
     const float open = open_p(s.peak), score = s_score(s.peak, open);
     Known* own = nullptr;
     each_known(*this, frame, furthest_p, [&](Known& p) {
-        if (p.is_s == 0 && p.frame < frame &&
+        if (p.open >= open / 2 && p.is_s == 0 && p.frame < frame &&
             is_within(p.frame, frame, furthest_p, std::max(p.octave, s.peak.octave)) &&
-            p.score >= std::min(score, usual_score) && p.score * (1 - p.answered) >= open / 2 && p.answered < score &&
+            p.score >= std::min(score, usual_score) && p.answered < score &&
             (own == nullptr || p.frame > own->frame)) {
             own = &p;
         }
     });
-    if (own != nullptr) own->answered = score;
+    if (own != nullptr) own->answer(score);
     RunPick arrival = s.arrival;
     const float own_score = score * rise_share(arrival.pick.snr);
     if (!(own_score >= min_score_) || arrival.frame < 0) return;
@@ -370,6 +380,7 @@ void Arbiter::transfer(StateArchive& archive) {
         archive.value(one.answered);
         archive.bounded(one.octave, finest_, coarsest_);
         archive.bounded(one.is_s, 0, 1);
+        one.answer(one.answered);
     }
 }
 

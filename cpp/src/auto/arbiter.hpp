@@ -26,6 +26,7 @@ public:
 
 class Arbiter {
 public:
+    static constexpr int most_octaves = 7;
     /// The next octave shows the same arrival within 24 of its frames.
     static constexpr Frame match_frames = 24;
     /// An S is given a P up to 4,096 frames before it, in the coarser of their octaves.
@@ -38,8 +39,8 @@ public:
     void consider(const Peak& peak, PeakTimer& timer, RunPickSink& sink);
     /// An octave has shown all its peaks before this frame of the input.
     void pass(int octave, Frame until, PeakTimer& timer, RunPickSink& sink);
-    /// The least `until` at which an octave's passing decides anything, or INT64_MAX.
-    [[nodiscard]] Frame awaited(int octave) const;
+    /// For each octave from the finest, the least `until` at which its passing decides anything, or INT64_MAX.
+    [[nodiscard]] std::array<Frame, most_octaves> awaited() const;
     /// The earliest frame of the input that an arrival waiting here may have.
     [[nodiscard]] Frame earliest() const;
     /// The frame of the last peak that waits here.
@@ -59,6 +60,9 @@ private:
         float score = 0;
         float answered = 0;  // For a P, the score of its best S so far.
         std::int32_t octave = 0, is_s = 0;
+        float open = 0, as_s = 0;  // The probabilities that it is a P with no S yet, and that it is an S.
+
+        void answer(float s_score);
     };
     /// An S whose P a coarser octave may yet show.
     struct Unpaired {
@@ -71,7 +75,7 @@ private:
     template <class Self, class Visit>
     static void each_known(Self& self, Frame frame, Frame reach, Visit visit);
     [[nodiscard]] Frame pairing_frame(const Peak& s) const;
-    [[nodiscard]] bool may_be_misnamed(const Peak& s, const Pick& across) const;
+    [[nodiscard]] bool may_be_misnamed(const Pick& across) const;
     void decide(const Undecided& undecided, PeakTimer& timer, RunPickSink& sink);
     /// The probability that a P without an S comes before this one.
     [[nodiscard]] float open_p(const Peak& s) const;

@@ -16,12 +16,6 @@ using std::size_t;
 
 size_t lines_for(size_t bytes) { return (bytes + sizeof(CacheLine) - 1) / sizeof(CacheLine); }
 size_t size_of(const kernels::Ring& ring) { return (ring.mask + 1) * ring.row_bytes; }
-// `by` is a power of two up to 512, as every stride, split and row length is.
-Row floor_divided(Row row, Row by) {
-    constexpr std::array<std::uint8_t, 11> places{0, 0, 1, 8, 2, 4, 9, 7, 3, 6, 5};  // By the remainder of 11.
-    return row >> places[static_cast<unsigned>(by) % 11];
-}
-
 Row last_tap(const Layer& layer) { return layer.offset + layer.dilation * (layer.taps - 1); }
 
 }  // namespace
@@ -82,6 +76,12 @@ size_t Graph::inputs(int layer) const {
 
 Network::Network(const Graph& graph, int eager, int output, Frame batch, kernels::Convolve convolve)
     : graph_(&graph), convolve_(convolve), tensors_(graph.size()) {
+    for (int i = 0; i < layers(); ++i) {
+        const auto shift = [](int power) { return log2_of(static_cast<std::uint32_t>(power)); };
+        Tensor& own = tensor(i);
+        own.split_shift = shift(graph[i].split), own.stride_shift = shift(graph[i].stride);
+        own.frame_shift = shift(graph[i].frames);
+    }
     mark(output, false);
     mark(eager, true);
     if (eager >= 0) size_rings(eager, output, batch);
@@ -152,7 +152,7 @@ void Network::size_rings(int eager, int output, Frame batch) {
             if (i == output || tensor(i).is_eager) own = std::min(own, allowed(i));
             // Whoever reads the last eager layer does so as the output's rows come.
             if (i == eager) own = std::min(own, allowed(output) * (*graph_)[output].frames / layer.frames);
-            const Row next = tensor(i).is_eager ? tensor(i).allowed : floor_divided(own, layer.split);
+            const Row next = tensor(i).is_eager ? tensor(i).allowed : own >> tensor(i).split_shift;
             const auto reads = [&](int other, Row row) {
                 if (other >= 0) oldest[static_cast<size_t>(other)] = std::min(oldest[static_cast<size_t>(other)], row);
             };
@@ -181,9 +181,9 @@ void Network::allow(int64_t frame) {
         const Layer& layer = (*graph_)[i];
         Tensor& own = tensor(i);
         if (!own.is_used) continue;
-        own.allowed = layer.source < 0 ? floor_divided(frame, layer.frames)
-                                       : floor_divided(allowed(layer.source) - 1 - last_tap(layer), layer.stride) + 1;
-        if (layer.added >= 0) own.allowed = std::min(own.allowed, floor_divided(allowed(layer.added), layer.split));
+        own.allowed = layer.source < 0 ? frame >> own.frame_shift
+                                       : ((allowed(layer.source) - 1 - last_tap(layer)) >> own.stride_shift) + 1;
+        if (layer.added >= 0) own.allowed = std::min(own.allowed, allowed(layer.added) >> own.split_shift);
     }
 }
 
@@ -192,21 +192,18 @@ void Network::begin(int64_t first) {
         const Layer& layer = (*graph_)[i];
         if (!tensor(i).is_used || layer.source < 0) continue;
         const Layer& source = (*graph_)[layer.source];
-        for (Row row = floor_divided(first, source.frames), oldest = row + layer.offset; row-- > oldest;) {
+        for (Row row = first >> tensor(layer.source).frame_shift, oldest = row + layer.offset; row-- > oldest;) {
             std::fill_n(bytes_of(layer.source, row), tensor(layer.source).ring.row_bytes,
                         source.source < 0 ? kernels::input_zero : 0);
         }
     }
-    for (int i = 0; i < layers(); ++i) tensor(i).made = floor_divided(first, (*graph_)[i].frames * (*graph_)[i].split);
+    for (Tensor& own : tensors_) own.made = first >> (own.frame_shift + own.split_shift);
     // A layer that reads only the past can already make its first row, and the rings count on that.
     advance(first);
 }
 
 void Network::begin_window(int64_t frames) {
-    for (int i = 0; i < layers(); ++i) {
-        tensor(i).made = 0;
-        tensor(i).allowed = floor_divided(frames, (*graph_)[i].frames * (*graph_)[i].split);
-    }
+    for (Tensor& own : tensors_) own.made = 0, own.allowed = frames >> (own.frame_shift + own.split_shift);
 }
 
 void Network::advance(int64_t frame) {
@@ -220,15 +217,15 @@ void Network::advance(int64_t frame) {
 }
 
 void Network::make(int layer, Row first, Row end) {
-    if (layer < 0 || tensor(layer).is_eager || (*graph_)[layer].source < 0) return;
+    if (tensor(layer).is_eager || (*graph_)[layer].source < 0) return;
     const Layer& how = (*graph_)[layer];
     Tensor& own = tensor(layer);
-    first = std::max(floor_divided(first, how.split), own.made);
-    end = std::min(floor_divided(end + how.split - 1, how.split), own.allowed);
+    first = std::max(first >> own.split_shift, own.made);
+    end = std::min((end + how.split - 1) >> own.split_shift, own.allowed);
     if (first >= end) return;
     make(how.source, first * how.stride + how.offset, (end - 1) * how.stride + last_tap(how) + 1);
-    make(how.added, first * how.split, end * how.split);
-    make(how.kept, first * how.split, end * how.split);
+    if (how.added >= 0) make(how.added, first * how.split, end * how.split);
+    if (how.kept >= 0) make(how.kept, first * how.split, end * how.split);
     convolve_(own.convolution, first, static_cast<size_t>(end - first));
     own.made = end;
 }

@@ -91,6 +91,7 @@ private:
         kernels::Ring ring;  // Of rows after the split.
         kernels::Convolution convolution{};
         bool is_used = false, is_eager = false;
+        int split_shift = 0, stride_shift = 0, frame_shift = 0;
         Row made = 0, allowed = 0;  // Before the split.
     };
 

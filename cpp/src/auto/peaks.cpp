@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 #include <cstring>
+#include <utility>
 
 #include "auto/weights.hpp"
 #include "checks.hpp"
@@ -114,8 +115,7 @@ void PeakFinder::decode(Row first, Row end, bool is_awake) {
 
 bool PeakFinder::is_peak(Frame row, bool is_s) const {
     const std::int16_t height = odds(row, is_s);
-    if (height <= least_height) return false;
-    for (Frame away = 1; away <= peak_rows; ++away) {
+    for (Frame away = 2; away <= peak_rows; ++away) {
         if (odds(row - away, is_s) >= height || odds(row + away, is_s) > height) return false;
     }
     // One onset has one name.
@@ -140,24 +140,36 @@ Peak PeakFinder::peak_at(const Level& level, Frame row, bool is_s) const {
     return peak;
 }
 
+// Bit 2 k is set if row `first` + k is high enough for a P and above the rows beside it, and the next bit for an S.
+unsigned PeakFinder::crests(Frame first, Frame end) const {
+    unsigned found = 0;
+    for (Frame row = end; row-- > first;) {
+        for (const bool is_s : {true, false}) {
+            const int least = std::max<int>(std::max(least_height, odds(row - 1, is_s)), odds(row + 1, is_s) - 1);
+            found = 2 * found + (odds(row, is_s) > least ? 1 : 0);
+        }
+    }
+    return found;
+}
+
 void PeakFinder::find_peaks(const Level& level, Frame end_row) {
     while (next_row_ < end_row) {
         const Frame block = next_row_ / block_rows, end = std::min(end_row, (block + 1) * block_rows);
-        for (Frame row = next_row_; row < end && was_awake_[static_cast<size_t>(block) % was_awake_.size()] != 0;
-             ++row) {
-            for (const bool is_s : {false, true}) {
-                if (!is_peak(row, is_s) || waiting_ == peaks_.size()) continue;
-                const Peak peak = peak_at(level, row, is_s);
-                if (peak.log_odds > least_log_odds) peaks_[(first_waiting_ + waiting_++) % peaks_.size()] = peak;
-            }
+        const bool was_awake = was_awake_[static_cast<size_t>(block) % was_awake_.size()] != 0;
+        for (unsigned left = was_awake ? crests(next_row_, end) : 0; left != 0; left &= left - 1) {
+            const int bit = log2_of(left & (0 - left));
+            const Frame row = next_row_ + bit / 2;
+            if (!is_peak(row, bit % 2 != 0) || waiting_ == peaks_.size()) continue;
+            const Peak peak = peak_at(level, row, bit % 2 != 0);
+            if (peak.log_odds > least_log_odds) peaks_[(first_waiting_ + waiting_++) % peaks_.size()] = peak;
         }
         next_row_ = end;
     }
 }
 
-void PeakFinder::take_next() {
-    first_waiting_ = (first_waiting_ + 1) % peaks_.size();
+Peak PeakFinder::take_next() {
     --waiting_;
+    return peaks_[std::exchange(first_waiting_, first_waiting_ + 1 < peaks_.size() ? first_waiting_ + 1 : 0)];
 }
 
 void PeakFinder::transfer_portable(StateArchive& archive, const Level& level) {

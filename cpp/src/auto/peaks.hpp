@@ -60,9 +60,9 @@ public:
     void finish(const Pyramid& pyramid, Frame end);
     /// The end of the input that it has taken.
     [[nodiscard]] Frame taken() const { return scanned_ + Features::lag(prompt_); }
-    /// The oldest peak that has not been taken, if there is one.
-    [[nodiscard]] const Peak* next() const { return waiting_ == 0 ? nullptr : &peaks_[first_waiting_]; }
-    void take_next();
+    /// Of the oldest peak that has not been taken, or INT64_MAX if there is none.
+    [[nodiscard]] Frame next_centre() const { return waiting_ == 0 ? INT64_MAX : peaks_[first_waiting_].centre(); }
+    Peak take_next();
     void show_odds_to(OddsSink* sink) { odds_sink_ = sink; }
 
     [[nodiscard]] std::size_t memory_bytes() const { return network_.memory_bytes() + peaks_.size() * sizeof(Peak); }
@@ -79,6 +79,8 @@ private:
     void advance(const Pyramid& pyramid, Frame end, Frame last_peak);
     void decode(Row first, Row end, bool is_awake);
     void find_peaks(const Level& level, Frame end_row);
+    [[nodiscard]] unsigned crests(Frame first, Frame end) const;
+    /// Of a crest.
     [[nodiscard]] bool is_peak(Frame row, bool is_s) const;
     [[nodiscard]] Peak peak_at(const Level& level, Frame row, bool is_s) const;
     [[nodiscard]] std::int16_t odds(Frame row, bool is_s) const {

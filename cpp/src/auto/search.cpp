@@ -17,7 +17,6 @@ namespace {
 
 using std::size_t;
 
-constexpr int most_searched = 7;
 constexpr int most_skipped = 20;
 // With no band, halving stops above this rate. Further down lies ocean swell, which rises and falls like an arrival.
 constexpr double lowest_rate = 70.0;
@@ -54,7 +53,7 @@ Plan plan_for(const PickerSettings& settings, std::int64_t stream_delay) {
     Plan plan;
     while (banded && plan.finest < most_skipped && rate_of(plan.finest + 1) > 4 * settings.band_high) ++plan.finest;
     int& last = plan.coarsest = plan.finest;
-    while (last + 1 < plan.finest + most_searched &&
+    while (last + 1 < plan.finest + Arbiter::most_octaves &&
            (banded ? rate_of(last) > longest_period * settings.band_low : rate_of(last + 1) >= lowest_rate)) {
         ++last;
     }
@@ -92,6 +91,8 @@ public:
     void rebuild(RunPickSink& sink) override;
 
 private:
+    using Awaited = std::array<Frame, Arbiter::most_octaves>;
+
     std::optional<Onset> time(const Peak& peak) override;
     RunPick measure(const Peak& peak, const Onset& onset) override;
     void report(const RunPick& arrival) override;
@@ -104,7 +105,7 @@ private:
     [[nodiscard]] Frame horizon(int octave, Frame tick) const;
     /// The first tick at which that has reached `frame`.
     [[nodiscard]] Frame tick_for(int octave, Frame frame) const;
-    [[nodiscard]] Frame next_due();
+    [[nodiscard]] Frame next_due(const Awaited& awaited);
     [[nodiscard]] Frame data_end(int octave) const { return end_ == INT64_MAX ? end_ : end_ >> octave; }
     [[nodiscard]] Frame measured_end(const Peak& peak) const {
         return std::min(data_end(peak.octave), peak.centre() + measured_reach);
@@ -188,28 +189,33 @@ Frame OctaveSearch::tick_for(int octave, Frame frame) const {
     return rounded_up(frame + PeakFinder::look_ahead(plan_.prompt), PeakFinder::step(plan_.prompt)) << octave;
 }
 
-Frame OctaveSearch::next_due() {
-    Frame tick = INT64_MAX;
+Frame OctaveSearch::next_due(const Awaited& awaited) {
+    // With no branches, which could not be foreseen. Every true frame is far less.
+    constexpr Frame never = INT64_MAX / 4;
+    Frame tick = never;
     for (int octave = plan_.finest; octave <= plan_.coarsest; ++octave) {
-        if (const Peak* peak = finder(octave).next()) tick = std::min(tick, tick_for(octave, peak->centre() + 1));
-        if (const Frame awaited = arbiter_.awaited(octave); awaited < INT64_MAX)
-            tick = std::min(tick, tick_for(octave, rounded_up(awaited, Frame{1} << octave) >> octave));
+        const Frame until = std::min(awaited[static_cast<size_t>(octave - plan_.finest)], never);
+        const Frame frame = std::min((until - 1) >> octave, finder(octave).next_centre()) + 1;
+        tick = std::min(tick, tick_for(octave, frame));
     }
-    return tick;
+    return tick < never ? tick : INT64_MAX;
 }
 
 void OctaveSearch::decide(Frame last_tick, RunPickSink& sink) {
     sink_ = &sink;
-    for (Frame due = next_due(); due < INT64_MAX; due = next_due()) {
-        due = std::max(due, tick_ + PeakFinder::step(plan_.prompt));
-        if (due > last_tick) break;
+    for (;;) {
+        const Awaited awaited = arbiter_.awaited();
+        const Frame due = std::max(next_due(awaited), tick_ + PeakFinder::step(plan_.prompt));
+        if (due > last_tick || due == INT64_MAX) break;
         tick_ = due;
+        bool has_changed = false;
         for (int octave = plan_.finest; octave <= plan_.coarsest; ++octave) {
-            const Frame until = horizon(octave, tick_);
-            for (PeakFinder& own = finder(octave); own.next() != nullptr && own.next()->centre() < until;
-                 own.take_next())
-                arbiter_.consider(corrected(*own.next()), *this, *this);
-            arbiter_.pass(octave, until * (Frame{1} << octave), *this, *this);
+            const Frame until = horizon(octave, tick_), passed = until * (Frame{1} << octave);
+            for (PeakFinder& own = finder(octave); own.next_centre() < until; has_changed = true)
+                arbiter_.consider(corrected(own.take_next()), *this, *this);
+            if (!has_changed && passed < awaited[static_cast<size_t>(octave - plan_.finest)]) continue;
+            arbiter_.pass(octave, passed, *this, *this);
+            has_changed = true;
         }
     }
     if (last_tick < INT64_MAX) tick_ = std::max(tick_, last_tick);
