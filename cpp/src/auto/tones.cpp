@@ -19,7 +19,7 @@ constexpr float most_change = 1.5F;
 constexpr float fade_frames = 256;
 
 struct Turns {
-    std::array<float, longest_half> cosine{}, sine{};
+    std::array<float, longest_half> cosine{}, sine{}, window{};
     std::array<std::uint8_t, longest_half> reversed{};
 };
 
@@ -29,6 +29,7 @@ const Turns& turns() {
         for (size_t k = 0; k < longest_half; ++k) {
             table.cosine[k] = static_cast<float>(std::cos(2 * pi * static_cast<double>(k) / longest_half));
             table.sine[k] = static_cast<float>(std::sin(2 * pi * static_cast<double>(k) / longest_half));
+            table.window[k] = 1 - table.cosine[k];
             table.reversed[k] = static_cast<std::uint8_t>(table.reversed[k / 2] / 2 + k % 2 * longest_half / 2);
         }
         return table;
@@ -38,19 +39,29 @@ const Turns& turns() {
 
 // The Fourier transform of Hann-windowed frames, for all components at once.
 struct Spectrum {
+    static constexpr float share = least_contrast / (furthest_neighbour - nearest_neighbour + 1);
+
     Spectrum(const Quad* frames, size_t count) {  // NOLINT(cppcoreguidelines-pro-type-member-init)
         const Turns& table = turns();
         const size_t spacing = longest_half / count, n = count / 2;
         // Even frames are the real parts and odd ones the imaginary, which halves the work.
         std::array<Quad, longest_half / 2> a, b;  // NOLINT(cppcoreguidelines-pro-type-member-init)
-        for (size_t k = 0; k < n; ++k) {
-            const size_t from = 2 * k, to = table.reversed[from * spacing];
-            a[to] = frames[from] * (1 - table.cosine[from * spacing]);
-            b[to] = frames[from + 1] * (1 - table.cosine[(from + 1) * spacing]);
+        // The first two passes turn by quarters, which takes no product.
+        for (size_t k = 0; k < count / 4; k += 2) {
+            std::array<Quad, 4> x, y;  // NOLINT(cppcoreguidelines-pro-type-member-init)
+            for (size_t i = 0, from = k; i < 4; ++i, from += count / 4)
+                x[i] = frames[from] * table.window[from * spacing], y[i] = frames[from + 1] * table.window[(from + 1) * spacing];
+            const size_t to = table.reversed[k * spacing];
+            const auto quarters = [to](auto& own, const std::array<Quad, 4>& same, const Quad& turned) {
+                const Quad evens = same[0] + same[2], odds = same[1] + same[3], apart = same[0] - same[2];
+                own[to] = evens + odds, own[to + 1] = apart + turned;
+                own[to + 2] = evens - odds, own[to + 3] = apart - turned;
+            };
+            quarters(a, x, y[1] - y[3]), quarters(b, y, x[3] - x[1]);
         }
-        for (size_t half = 1; half < n; half *= 2) {
+        for (size_t half = 4, turn_step = longest_half / 8; half < n; half *= 2, turn_step /= 2) {
             for (size_t j = 0; j < half; ++j) {
-                const size_t turn = j * longest_half / (2 * half);
+                const size_t turn = j * turn_step;
                 const Quad c = Quad::all(table.cosine[turn]), s = Quad::all(table.sine[turn]);
                 for (size_t k = j; k < n; k += 2 * half) {
                     const Quad x = a[k + half] * c + b[k + half] * s, y = b[k + half] * c - a[k + half] * s;
@@ -60,7 +71,7 @@ struct Spectrum {
             }
         }
         for (size_t k = 0; k < n; ++k) {
-            const size_t mirror = (n - k) % n;
+            const size_t mirror = (n - k) & (n - 1);
             const Quad x = b[k] + b[mirror], y = a[mirror] - a[k];
             const float c = table.cosine[k * spacing], s = table.sine[k * spacing];
             real[k] = (a[k] + a[mirror]) + (x * c + y * s);
@@ -72,12 +83,20 @@ struct Spectrum {
 
     // The power that each component's bin must pass to be a tone, from the louder side's.
     [[nodiscard]] Quad threshold(size_t bin) const {
-        constexpr float share = least_contrast / (furthest_neighbour - nearest_neighbour + 1);
         const Quad* at = &padded_power[furthest_neighbour + bin];
         Quad below = Quad::all(1e-20F), above{};
         for (size_t away = nearest_neighbour; away <= furthest_neighbour; ++away)
             below = below + *(at - away), above = above + at[away];
         return greater(below, above) * share;
+    }
+    // A quick test, against half of those neighbours.
+    [[nodiscard]] bool may_have_a_line() const {
+        Quad excess{};
+        for (const Quad *at = &power(nearest_neighbour), *end = &power(bins - 2); at < end; ++at) {
+            const Quad below = *(at - nearest_neighbour) + *(at - furthest_neighbour);
+            excess = greater(excess, *at - greater(below, at[nearest_neighbour] + at[furthest_neighbour]) * share);
+        }
+        return excess[0] > 0 || excess[1] > 0 || excess[2] > 0;
     }
     [[nodiscard]] const Quad& power(size_t bin) const { return padded_power[furthest_neighbour + bin]; }
 
@@ -109,6 +128,7 @@ struct Line {
 std::array<Line, 4> lines_in(const Quad* frames, size_t half) {
     std::array<Line, 4> lines{};
     const Spectrum late(frames + half, half);
+    if (!late.may_have_a_line()) return lines;
     std::array<std::uint8_t, longest_half / 2> peaks{};
     size_t count = 0;
     for (size_t bin = nearest_neighbour; bin + 2 < late.bins; ++bin) {

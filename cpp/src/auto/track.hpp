@@ -33,7 +33,8 @@ public:
     /// Makes room for the values up to this one, which the caller then writes.
     void grow(Frame end) {
         if (end - origin_ > capacity_) {
-            const Frame origin = rounded_down(oldest(), alignment);
+            // The next values begin a line, since a vector that straddles two is slow to store.
+            const Frame origin = std::max(origin_, end_ - rounded_up(kept_, alignment));
             for (std::size_t s = 0; s < series_; ++s) std::copy(at(s, origin), at(s, end_), at(s, origin_));
             origin_ = origin;
         }

@@ -92,7 +92,7 @@ public:
     }
     template <int At>
     [[nodiscard]] Floats frame() const {
-        return spaced<1, (At + 8) / 2>(now_[At & 1], then_[At & 1], AllLanes{});
+        return Floats(_mm512_maskz_alignr_epi32(0xffff, __m512i(then_[At & 1]), __m512i(now_[At & 1]), (At + 8) / 2));
     }
 
 private:

@@ -25,20 +25,19 @@ void steps(const double* samples, std::size_t length, std::size_t blocks, Steps*
 }
 
 double flats(const double* samples, std::size_t length) {
-    Doubles smallest[2]{doubles(1), doubles(1)};
-    for (std::size_t k = 0; k < length; k += 2 * double_lanes) {
-        smallest[0] = min(step_size(samples + k), smallest[0]);
-        smallest[1] = min(step_size(samples + k + double_lanes), smallest[1]);
+    // Of all the samples, and of those that equal the one before.
+    auto low = load<Doubles>(samples), high = low, flat_low = doubles(HUGE_VAL), flat_high = -flat_low;
+    for (std::size_t k = 0; k < length; k += double_lanes) {
+        const auto x = load<Doubles>(samples + k);
+        const Doubles flat = x == load<Doubles>(samples + k - 1) ? x : doubles(NAN);
+        low = min(low, x), high = max(high, x), flat_low = min(flat, flat_low), flat_high = max(flat, flat_high);
     }
-    if (least<double>(min(smallest[0], smallest[1])) > 0) return 0;
-    auto low = load<Doubles>(samples), high = low;
-    for (std::size_t k = 0; k < length; k += double_lanes)
-        low = min(low, load<Doubles>(samples + k)), high = max(high, load<Doubles>(samples + k));
-    low = doubles(least<double>(low)), high = doubles(greatest<double>(high));
+    const double lowest = least<double>(low), highest = greatest<double>(high);
+    if (least<double>(min(flat_low - lowest, highest - flat_high)) > 0) return 0;
     Doubles count{};
     for (std::size_t k = 0; k < length; k += double_lanes) {
         const auto x = load<Doubles>(samples + k);
-        count += min(x - low, high - x) + step_size(samples + k) == 0.0 ? doubles(1) : Doubles{};
+        count += min(x - lowest, highest - x) + step_size(samples + k) == 0.0 ? doubles(1) : Doubles{};
     }
     return sum<double>(count);
 }
