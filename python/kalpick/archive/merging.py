@@ -4,9 +4,9 @@ import heapq
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain
-from operator import attrgetter
+from operator import itemgetter
 from pathlib import Path
-from typing import IO, NamedTuple
+from typing import IO
 
 import numpy as np
 
@@ -21,14 +21,9 @@ _SCORE = re.compile(r"|\d\.\d+(?:e-\d+)?")
 _TIME_LENGTH = len("2024-05-27T16:24:03.500000000Z")
 
 
-class _Line(NamedTuple):
-    order: tuple[str, str, str]
-    """The time, the channel and the phase. These times sort as text."""
-    text: str
-    score: float
-
-
-_order = attrgetter("order")
+_Line = tuple[str, str, str, str, float]
+"""The time, the channel and the phase, by which lines are sorted; the text; and the score. These times sort as text."""
+_order = itemgetter(0, 1, 2)
 
 
 def day_lines(pieces: Iterable[Path], spans: Sequence[TimeLimits], shown_score: float) -> tuple[list[str], list[str]]:
@@ -39,10 +34,12 @@ def day_lines(pieces: Iterable[Path], spans: Sequence[TimeLimits], shown_score: 
             file.readline()
             lines += _lines(file, path)
     bounds = [(_as_text(start, "0"), _as_text(end, "9")) for start, end in spans]
-    wanted = (line for line in lines if any(start <= line.order[0] < end for start, end in bounds))
     parts: tuple[list[str], list[str]] = [], []
-    for line in sorted(wanted, key=_order):
-        parts[line.score < shown_score].append(line.text)
+    for time, _, _, text, score in sorted(lines, key=_order):
+        for start, end in bounds:
+            if start <= time < end:
+                parts[score < shown_score].append(text)
+                break
     return parts
 
 
@@ -53,11 +50,12 @@ def run_lines(days: Iterable[Path]) -> Iterator[str]:
         earlier, spilled, date = spilled, [], path.stem
         with path.open(**TEXT) as file:
             for line in heapq.merge(earlier, _lines(file, path), key=_order) if earlier else _lines(file, path):
-                if line.order[0][:10] <= date:
-                    yield line.text
+                time, _, _, text, _ = line
+                if time[:10] <= date:
+                    yield text
                 else:
                     spilled.append(line)
-    yield from (line.text for line in spilled)
+    yield from (text for _, _, _, text, _ in spilled)
 
 
 def _as_text(time: int | None, unbounded: str) -> str:
@@ -75,6 +73,6 @@ def _lines(file: IO[str], path: Path) -> Iterator[_Line]:
             # Blank lines stand for those done, so that an error names the right one.
             rest = chain(["\n"] * done, [text], file)
             break
-        yield _Line((cells[3], unguard(cells[1]), cells[2]), text, float(cells[6] or "nan"))
+        yield cells[3], unguard(cells[1]), cells[2], text, float(cells[6] or "nan")
     for pick in parse_lines(chain([header], rest), path):
-        yield _Line((iso_time(pick.time), pick.trace_id, pick.phase), pick_line(pick), pick.score)
+        yield iso_time(pick.time), pick.trace_id, pick.phase, pick_line(pick), pick.score

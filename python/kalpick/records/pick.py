@@ -7,6 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from kalpick.records.times import in_nanoseconds
+
 NO_TIME = np.datetime64("NaT", "ns")
 VOTING_SCORE = 0.05
 """The least score with which a pick of method `auto` may join an event. It is low, since stations must agree."""
@@ -87,11 +89,11 @@ def _derive_ids(slot: Any) -> None:
     def get(pick: Pick) -> str:
         if given := slot.__get__(pick):
             return str(given)
-        from hashlib import blake2b
+        import hashlib
 
-        key = f"{pick.trace_id} {pick.time.astype('datetime64[ns]').item()}".encode(errors="backslashreplace")
+        key = f"{pick.trace_id} {in_nanoseconds(pick.time).item()}".encode(errors="backslashreplace")
         # The letter keeps a spreadsheet from taking it for a number.
-        return _DerivedId(f"p{blake2b(key, digest_size=8).hexdigest()}")
+        return _DerivedId(f"p{hashlib.blake2b(key, digest_size=8).hexdigest()}")
 
     def put(pick: Pick, given: str) -> None:
         slot.__set__(pick, "" if type(given) is _DerivedId else given)

@@ -34,10 +34,14 @@ class AmbiguousDateError(ValueError):
     """Day and month could be either way round."""
 
 
+def in_nanoseconds(time: np.datetime64) -> np.datetime64:
+    return time if time.dtype == NANOSECONDS else time.astype(NANOSECONDS)
+
+
 def nanoseconds(time: np.datetime64) -> int:
     """As `as_nanoseconds`, without its checks, for the time of a pick or an event."""
-    value = time.item() if time.dtype == NANOSECONDS else None
-    return value if isinstance(value, int) else int(time.astype(NANOSECONDS).astype(np.int64))
+    value = in_nanoseconds(time).item()
+    return value if isinstance(value, int) else NEVER
 
 
 def as_time(time: Any) -> np.datetime64:

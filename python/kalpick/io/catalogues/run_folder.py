@@ -89,8 +89,8 @@ def _listed(folder: Path, pattern: str) -> list[Path]:
     return sorted(path for path in folder.iterdir() if path.match(pattern)) if folder.exists() else []
 
 
-def pick_order(pick: Pick) -> tuple[np.datetime64, str, str]:
-    return pick.time, pick.trace_id, pick.phase
+def pick_order(pick: Pick) -> tuple[int, str, str]:
+    return nanoseconds(pick.time), pick.trace_id, pick.phase
 
 
 is_run_folder = RUN_FOLDER.is_at

@@ -32,7 +32,7 @@ def _csv_text(text: str) -> str:
 
 
 def _csv_number(value: float) -> str:
-    return "" if math.isnan(value) else repr(float(value))
+    return "" if value != value else repr(float(value))
 
 
 _CSV_CELLS: dict[Any, Callable[[Any], str]] = {

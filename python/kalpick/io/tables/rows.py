@@ -10,7 +10,7 @@ import numpy as np
 
 from kalpick.records import Event, Pick
 from kalpick.records.event import NO_FIT
-from kalpick.records.times import NANOSECONDS
+from kalpick.records.times import in_nanoseconds
 
 Values = tuple[Any, ...]
 Columns = Mapping[str, Any]
@@ -58,9 +58,7 @@ def event_pick_table(events: Iterable[Event]) -> Table:
 
 def iso_time(time: np.datetime64) -> str:
     """ISO 8601 with nine decimals and a Z; empty for no time."""
-    if time != time:
-        return ""
-    return f"{time!s}Z" if time.dtype == NANOSECONDS else f"{time.astype(NANOSECONDS)!s}Z"
+    return "" if (text := str(in_nanoseconds(time))) == "NaT" else text + "Z"
 
 
 def valid_unicode(text: str) -> str:
