@@ -58,7 +58,7 @@ def phase_loss(log_odds: torch.Tensor, target: torch.Tensor) -> torch.Tensor:
 
 
 def train(
-    network: Network, reels: list[Path], steps: int, progress: Path, rate: float = 0.01, until: float = 1.0
+    network: Network, reels: list[Path], steps: int, progress: Path, rate: float = 0.006, until: float = 1.0
 ) -> None:
     prompt = is_prompt(network)
     examples = tape.Tape(reels, WINDOW_BLOCKS, prompt)

@@ -1,6 +1,6 @@
 """The two networks, as lists of layers. The same lists are run here by PyTorch, and exported for the core to run."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
 import torch
@@ -12,6 +12,7 @@ from training.frames import BLOCK_FRAMES, CELL_FEATURES, CELL_FRAMES, INPUT_ZERO
 VALUE_STEPS, WEIGHT_STEPS = 16, 64
 """How many steps of a byte stand for 1."""
 _LARGEST = 255 / VALUE_STEPS
+_LARGEST_SUM = 2**15 - 1
 # Half precision is only faster where the processor has it.
 ROUGH = torch.bfloat16 if torch.cpu._is_avx512_bf16_supported() else torch.float32
 
@@ -20,6 +21,8 @@ class Input(NamedTuple):
     channels: int
     frames: int
     """That one row stands for."""
+    largest: int = 255
+    """Of its bytes."""
 
 
 class Layer(NamedTuple):
@@ -54,17 +57,17 @@ def _residual(name: str, source: str, channels: int, taps: int, offset: int, dil
     return Layer(name, source, channels, taps, offset, dilation, kept=source)
 
 
-def detector(prompt: bool = False, fine: int = 32, deep: int = 48, sharp: int = 16) -> Graph:
+def detector(prompt: bool = False, fine: int = 32, deep: int = 48, far: int = 32, sharp: int = 16) -> Graph:
     """Its layers have a row for each 16, 64 and 256 frames. It looks 560 frames ahead, and a `prompt` one 64."""
     past = [
         Layer("fine", "rises", fine, 3, -2),
         Layer("site", "shape", deep),
         Layer("mid1", "fine", deep, 4, stride=4, added="site"),
         _residual("mid2", "mid1", deep, 3, -2),
-        Layer("far1", "mid2", deep, 4, stride=4),
-        _residual("far2", "far1", deep, 3, -2),
-        _residual("far3", "far2", deep, 3, -6, 3),
-        _residual("far4", "far3", deep, 2, -7, 7),
+        Layer("far1", "mid2", far, 4, stride=4),
+        _residual("far2", "far1", far, 3, -2),
+        _residual("far3", "far2", far, 3, -6, 3),
+        _residual("far4", "far3", far, 2, -7, 7),
         # With a relu of its own at zero, the far branch dies in training.
         Layer("down", "far4", 4 * deep, offset=-1 if prompt else 0, split=4, lift=4),
         Layer("context", "mid2", deep, added="down", kept="mid2"),
@@ -89,7 +92,10 @@ def detector(prompt: bool = False, fine: int = 32, deep: int = 48, sharp: int = 
         Layer("prompt4", "prompt3", fine, 3, -1),
         Layer("phases", "prompt4", 4, relu=False),
     ]
-    inputs = {"rises": Input(CELL_FEATURES, CELL_FRAMES), "shape": Input(CELL_FEATURES, BLOCK_FRAMES)}
+    inputs = {
+        "rises": Input(CELL_FEATURES, CELL_FRAMES, INPUT_ZERO + 120),
+        "shape": Input(CELL_FEATURES, BLOCK_FRAMES, INPUT_ZERO + 60),
+    }
     return Graph(inputs, past + (prompt_end if prompt else usual_end))
 
 
@@ -124,6 +130,8 @@ class Network(torch.nn.Module):
             channels[layer.name] = layer.channels // layer.split
         self.rounds = True
         """Whether values and weights are rounded as the core's are. Without that it learns twice as fast."""
+        self.watcher: Callable[[Layer, torch.Tensor], None] | None = None
+        """Is shown each layer's source."""
 
     def forward(self, inputs: Mapping[str, torch.Tensor], *wanted: str) -> list[torch.Tensor]:
         """Inputs are the core's bytes. Tensors have the shape (batch, rows, channels)."""
@@ -133,6 +141,8 @@ class Network(torch.nn.Module):
         def value(name: str) -> torch.Tensor:
             if name not in known:
                 layer = self.layers[name]
+                if self.watcher is not None:
+                    self.watcher(layer, value(layer.source))
                 y = self._convolved(layer, value(layer.source))
                 y = y + value(layer.added).reshape(y.shape) if layer.added else y
                 y = functional.relu(y) + value(layer.kept) if layer.kept else y
@@ -149,7 +159,14 @@ class Network(torch.nn.Module):
     def integers(self, name: str) -> tuple[torch.Tensor, torch.Tensor]:
         """A layer's weights and biases, as the core has them but for any lift."""
         weight, bias = (one.detach() for one in self.linear[name].parameters())
-        return (weight * WEIGHT_STEPS).round_().clamp_(-127, 127), (bias * WEIGHT_STEPS * VALUE_STEPS).round_()
+        # The core adds these four products before it guards against overflow: two from each of two groups of four.
+        fours = (weight * WEIGHT_STEPS).view(len(weight), -1, 2, 2, 2)
+        of_one_sign = (fours.abs().sum((2, 4), keepdim=True) + fours.sum((2, 4), keepdim=True).abs()) / 2
+        source = self.graph.inputs.get(self.layers[name].source)
+        # Rounding the four may add 2.
+        most = _LARGEST_SUM // (source.largest if source else 255) - 2
+        held = (fours / (of_one_sign / most).clamp_(min=1)).round_().clamp_(-127, 127)
+        return held.view(weight.shape), (bias * WEIGHT_STEPS * VALUE_STEPS).round_()
 
     def _convolved(self, layer: Layer, x: torch.Tensor) -> torch.Tensor:
         linear, (batch, rows, channels) = self.linear[layer.name], x.shape

@@ -28,7 +28,7 @@ class Size(NamedTuple):
     polishing_steps: int = 14_000
     prompt_steps: int = 18_000
     timer_reels: int = 52
-    timer_steps: int = 24_000
+    timer_steps: int = 30_000
     labelled_reels: int = 8
     timer_polishing_steps: int = 6000
 
@@ -103,17 +103,17 @@ def run(work: Path, material: Callable[[], library.Library], size: Size, output:
         examples += reels(_FALSE_ALARM_SEEDS + number * size.false_alarm_reels, size.false_alarm_reels)
     detecting.train(detector, examples, size.detector_steps, work / "detector.pt")
     examples += reels(_FALSE_ALARM_SEEDS + len(_PAUSES) * size.false_alarm_reels, 2 * size.false_alarm_reels)
-    detecting.train(detector, examples + hard, size.polishing_steps, work / "polished.pt", rate=0.004)
+    detecting.train(detector, examples + hard, size.polishing_steps, work / "polished.pt", rate=0.003)
     windows = reels(_TIMER_SEEDS, size.timer_reels)
     timing.train(timer, windows, size.timer_steps, work / "timer.pt")
     windows += 4 * reels(_LABELLED_SEEDS, size.labelled_reels)
-    timing.train(timer, windows, size.timer_polishing_steps, work / "polished-timer.pt", rate=0.005)
+    timing.train(timer, windows, size.timer_polishing_steps, work / "polished-timer.pt", rate=0.004)
     detecting.blend(detector, _detector(work / "detector.pt"))
     prompt, examples = detecting.new_prompt_detector(detector), usual + hard
     for number, pause in enumerate(_PAUSES):
-        detecting.train(prompt, examples, size.prompt_steps, work / "prompt.pt", rate=0.006, until=pause)
+        detecting.train(prompt, examples, size.prompt_steps, work / "prompt.pt", rate=0.005, until=pause)
         examples += reels(_PROMPT_ALARM_SEEDS + number * size.false_alarm_reels, size.false_alarm_reels)
-    detecting.train(prompt, examples, size.prompt_steps, work / "prompt.pt", rate=0.006)
+    detecting.train(prompt, examples, size.prompt_steps, work / "prompt.pt", rate=0.005)
     export.write(detector, prompt, timer, _reel(work, _CALIBRATION_SEED, size.examples_a_reel), output)
 
 

@@ -93,7 +93,7 @@ def new_timer(graph: model.Graph | None = None) -> Network:
     return Network(graph or model.timer())
 
 
-def train(network: Network, reels: list[Path], steps: int, progress: Path, rate: float = 0.012) -> None:
+def train(network: Network, reels: list[Path], steps: int, progress: Path, rate: float = 0.008) -> None:
     examples = np.concatenate([np.load(path) for path in reels])
     if not len(examples):
         raise SystemExit("The detector finds no arrival to time. Check the labels, or train it for longer.")

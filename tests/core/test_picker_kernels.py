@@ -99,6 +99,19 @@ def test_the_detector(instruction_set, network):
     assert wanted[~awake].max(initial=0) < 0.05 and np.abs(8 * wanted.argmax(axis=0) - [900, 1150]).max() <= 16
 
 
+@pytest.mark.parametrize("network", ["detector", "prompt", "timer"])
+def test_no_four_products_can_overflow(network):
+    for layer in stages.layers(network):
+        fours = layer["values"][:-1].reshape(-1, 2, 2, 2, layer["channels"])
+        weights = max(np.maximum(sign * fours, 0).sum(axis=(1, 3)).max() for sign in (1, -1))
+        assert weights * {"rises": 184, "shape": 124}.get(layer["source"], 255) < 2**15, layer["name"]
+
+
+def test_the_features_have_the_largest_bytes_that_the_weights_allow_for():
+    x = X * np.repeat([1, 1e9], 1024) * np.c_[[1e9, 1, 1]]
+    assert [one.max() for one in stages.features(x / 1e9)] == [184, 124]
+
+
 @cache
 def reference_window(row, own, others):
     own, others = ([STEPS[c][8 * row + 4 - 280 : 8 * row + 4 + 80] for c in group] for group in (own, others))

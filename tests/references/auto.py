@@ -165,15 +165,15 @@ def _saturated(value: int) -> int:
 
 
 def _dot(bias: int, weights: Sequence[int], x: Sequence[int], zero: int, saturates: bool) -> int:
-    """b + w . (x - zero). If it saturates, that is as two sums of 16 bits that take the pairs of terms in turn."""
+    """b + w . (x - zero). If it saturates, that is as two sums of 16 bits that take alternate pairs, two at once."""
     if not saturates:
         return bias + sum(w * (value - zero) for w, value in zip(weights, x, strict=True))
     result = 0
     for first, start in ((0, bias // 2), (2, bias - bias // 2)):
         pairs = range(first, len(x), 4)
         total = _saturated(start - zero * sum(weights[i] + weights[i + 1] for i in pairs) if zero else start)
-        for i in pairs:
-            total = _saturated(total + _saturated(weights[i] * x[i] + weights[i + 1] * x[i + 1]))
+        for i in pairs[::2]:
+            total = _saturated(total + sum(weights[k] * x[k] for k in (i, i + 1, i + 4, i + 5)))
         result += total
     return result
 

@@ -30,11 +30,15 @@ struct Sums {
 
 inline Groups repeated(const std::uint8_t* group) { return load<Groups>(group); }
 
-inline Sums add_products(Sums sums, Groups values, Groups weights) {
-    const auto saturated = [](int sum) { return static_cast<std::int16_t>(min(max(sum, INT16_MIN), INT16_MAX)); };
-    const auto product = [&](int k) { return values.bytes[k] * static_cast<std::int8_t>(weights.bytes[k]); };
-    return {{saturated(sums.halves[0] + saturated(product(0) + product(1))),
-             saturated(sums.halves[1] + saturated(product(2) + product(3)))}};
+inline Sums add_products(Sums sums, const Groups (&values)[2], const Groups (&weights)[2]) {
+    const auto product = [&](int g, int k) {
+        return values[g].bytes[k] * static_cast<std::int8_t>(weights[g].bytes[k]);
+    };
+    const auto half = [&](int sum, int k) {
+        sum += product(0, k) + product(0, k + 1) + product(1, k) + product(1, k + 1);
+        return static_cast<std::int16_t>(min(max(sum, INT16_MIN), INT16_MAX));
+    };
+    return {{half(sums.halves[0], 0), half(sums.halves[1], 2)}};
 }
 
 inline Ints total(Sums sums) { return sums.halves[0] + sums.halves[1]; }
@@ -52,20 +56,21 @@ inline Groups repeated(const std::uint8_t* group) {
 }
 
 // Each set has these four:
-// - add_products: adds to each sum the products of two unsigned values and their signed weights, and saturates. It is
-// in
-//   assembly because GCC otherwise copies the sums between registers, and so that VNNI needs no build of its own.
+// - add_products: of two groups of unsigned values and their signed weights. Each sum gains four, and saturates. It is
+//   in assembly because GCC otherwise copies the sums between registers, and so that VNNI needs no build of its own.
 // - total: of each lane's two sums.
 // - load_bytes: one for each lane.
 // - store_bytes: takes values that are not negative, and holds them to 255.
 #if defined(KALPICK_ISA_AVX512)
 
-inline Sums add_products(Sums sums, Groups values, Groups weights) {
-    asm("vpaddsw %1, %0, %0" : "+v"(sums) : "v"(_mm512_maddubs_epi16(__m512i(values), __m512i(weights))));
+inline Sums add_products(Sums sums, const Groups (&values)[2], const Groups (&weights)[2]) {
+    const auto pairs = [&](int g) { return _mm512_maddubs_epi16(__m512i(values[g]), __m512i(weights[g])); };
+    asm("vpaddsw %1, %0, %0" : "+v"(sums) : "v"(_mm512_add_epi16(pairs(0), pairs(1))));
     return sums;
 }
-inline Ints add_products(Ints sums, Groups values, Groups weights) {
-    asm("vpdpbusd %2, %1, %0" : "+v"(sums) : "v"(values), "v"(weights));
+inline Ints add_products(Ints sums, const Groups (&values)[2], const Groups (&weights)[2]) {
+    KALPICK_UNROLL for (int g = 0; g < 2;
+                        ++g) asm("vpdpbusd %2, %1, %0" : "+v"(sums) : "v"(values[g]), "v"(weights[g]));
     return sums;
 }
 inline Ints total(Sums sums) { return Ints(_mm512_madd_epi16(__m512i(sums), _mm512_set1_epi16(1))); }
@@ -79,12 +84,14 @@ inline void store_bytes(std::uint8_t* to, Ints values) {
 
 #elif defined(KALPICK_ISA_AVX2)
 
-inline Sums add_products(Sums sums, Groups values, Groups weights) {
-    asm("vpaddsw %1, %0, %0" : "+x"(sums) : "x"(_mm256_maddubs_epi16(__m256i(values), __m256i(weights))));
+inline Sums add_products(Sums sums, const Groups (&values)[2], const Groups (&weights)[2]) {
+    const auto pairs = [&](int g) { return _mm256_maddubs_epi16(__m256i(values[g]), __m256i(weights[g])); };
+    asm("vpaddsw %1, %0, %0" : "+x"(sums) : "x"(_mm256_add_epi16(pairs(0), pairs(1))));
     return sums;
 }
-inline Ints add_products(Ints sums, Groups values, Groups weights) {
-    asm("%{vex%} vpdpbusd %2, %1, %0" : "+x"(sums) : "x"(values), "x"(weights));
+inline Ints add_products(Ints sums, const Groups (&values)[2], const Groups (&weights)[2]) {
+    KALPICK_UNROLL for (int g = 0; g < 2;
+                        ++g) asm("%{vex%} vpdpbusd %2, %1, %0" : "+x"(sums) : "x"(values[g]), "x"(weights[g]));
     return sums;
 }
 inline Ints total(Sums sums) { return Ints(_mm256_madd_epi16(__m256i(sums), _mm256_set1_epi16(1))); }
@@ -122,11 +129,13 @@ inline void store_bytes(std::uint8_t* to, Ints values) {
 }
 #endif
 
-inline Sums add_products(Sums sums, Groups values, Groups weights) {
+inline Sums add_products(Sums sums, const Groups (&values)[2], const Groups (&weights)[2]) {
     using Unsigned = Vector<std::uint16_t, 2 * float_lanes>;
-    const Sums even = (values & 0xff) * (bit_cast<Sums>(bit_cast<Unsigned>(weights) << 8) >> 8);
-    const Sums odd = bit_cast<Sums>(bit_cast<Unsigned>(values) >> 8) * (weights >> 8);
-    return saturated_sum(sums, saturated_sum(even, odd));
+    const auto pairs = [&](int g) {
+        const Sums even = (values[g] & 0xff) * (bit_cast<Sums>(bit_cast<Unsigned>(weights[g]) << 8) >> 8);
+        return even + bit_cast<Sums>(bit_cast<Unsigned>(values[g]) >> 8) * (weights[g] >> 8);
+    };
+    return saturated_sum(sums, pairs(0) + pairs(1));
 }
 
 #endif

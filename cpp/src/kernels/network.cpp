@@ -18,7 +18,7 @@ using std::uint8_t;
 // So many vectors hold `channel_multiple` sums.
 constexpr size_t slice_vectors = channel_multiple / float_lanes;
 // How many sums fit in registers beside the weights that they share.
-constexpr size_t most_sums = float_lanes == 16 ? 24 : float_lanes == 1 ? 16 : 12;
+constexpr size_t most_sums = float_lanes == 8 ? 8 : float_lanes == 4 ? 12 : 16;
 // The most bytes of a ring that are laid out straight at once.
 constexpr size_t most_unwrapped = 8192;
 
@@ -89,15 +89,18 @@ KALPICK_APART void sum_tiles(const Stretch& stretch, size_t first, size_t end) {
             do {
                 const uint8_t* x = tap;
                 do {
-                    Groups w[Width];
-                    KALPICK_UNROLL for (size_t v = 0; v < Width; ++v) w[v] = load<Groups>(weights + v * sizeof(Groups));
+                    Groups w[Width][2];
+                    KALPICK_UNROLL for (size_t v = 0; v < Width; ++v) {
+                        w[v][0] = load<Groups>(weights + v * sizeof(Groups));
+                        w[v][1] = load<Groups>(weights + v * sizeof(Groups) + group_bytes);
+                    }
                     KALPICK_UNROLL for (size_t r = 0; r < Rows; ++r) {
-                        const Groups values = repeated(x + r * pitch);
+                        const Groups values[] = {repeated(x + r * pitch), repeated(x + r * pitch + channel_group)};
                         KALPICK_UNROLL for (size_t v = 0; v < Width; ++v) sums[r][v] =
                             add_products(sums[r][v], values, w[v]);
                     }
-                    weights += group_bytes;
-                } while ((x += channel_group) < tap + inputs);
+                    weights += 2 * group_bytes;
+                } while ((x += 2 * channel_group) < tap + inputs);
                 tap += stretch.tap_pitch;
             } while (--taps > 0);
             finish_tile(stretch, sums, row * layer.channels + channel);
@@ -109,16 +112,19 @@ KALPICK_APART void sum_tiles(const Stretch& stretch, size_t first, size_t end) {
 template <class Total, size_t Rows>
 void sum_rows(const Stretch& stretch, size_t first, size_t end) {
     if (first == end) return;
-    const size_t channels = stretch.layer.channels;
     if constexpr (float_lanes == 8) {
         if (stretch.layer.wanted_channels <= float_lanes && !stretch.layer.relu)
             return sum_tiles<Total, Rows, 1>(stretch, first, end);
     }
-    if constexpr (float_lanes >= 8 && 3 * slice_vectors * Rows <= most_sums) {
-        if (channels % (3 * channel_multiple) == 0) return sum_tiles<Total, Rows, 3 * slice_vectors>(stretch, first, end);
+    // VNNI needs no registers for its products.
+    constexpr size_t room = std::is_same_v<Total, Ints> && float_lanes == 16 ? 24 : most_sums;
+    if constexpr (float_lanes >= 8 && 3 * slice_vectors * Rows <= room) {
+        if (stretch.layer.channels % (3 * channel_multiple) == 0)
+            return sum_tiles<Total, Rows, 3 * slice_vectors>(stretch, first, end);
     }
     if constexpr (float_lanes >= 8 && 2 * slice_vectors * Rows <= most_sums) {
-        if (channels % (2 * channel_multiple) == 0) return sum_tiles<Total, Rows, 2 * slice_vectors>(stretch, first, end);
+        if (stretch.layer.channels % (2 * channel_multiple) == 0)
+            return sum_tiles<Total, Rows, 2 * slice_vectors>(stretch, first, end);
     }
     sum_tiles<Total, Rows, slice_vectors>(stretch, first, end);
 }

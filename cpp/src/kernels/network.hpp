@@ -9,7 +9,7 @@
 
 namespace kalpick::kernels {
 
-/// A layer's channels are a multiple of 16, and an input's of 4.
+/// A layer's channels are a multiple of 16, an input's of 4, and the values that a row is made from of 8.
 constexpr std::size_t channel_multiple = 16, channel_group = 4;
 /// A tensor's values are unsigned bytes with 4 binary places, and weights are signed bytes with 6.
 constexpr int value_places = 4, weight_places = 6;
@@ -32,13 +32,14 @@ struct Convolution {
     std::int64_t offset, dilation, stride;
     std::size_t taps, channels;
     std::size_t wanted_channels;  ///< The rest only pad them to a multiple, and may be left unwritten.
-    bool relu;  ///< A layer without is an output.
+    bool relu;                    ///< A layer without is an output.
 };
 
 using Convolve = void (*)(const Convolution& layer, std::int64_t first_row, std::size_t rows);
 
 struct NetworkKernels {
-    /// Each channel has two sums of 16 bits, which saturate: one for each half of a group of source channels.
+    /// Each channel has two sums of 16 bits, which saturate: one for each half of a group of source channels. Two
+    /// groups are added at once, so a half's four products must fit in 16 bits, which training sees to.
     Convolve convolve;
     /// With one sum of 32 bits, and so the same unless those saturate. It is null if the processor has no VNNI.
     Convolve convolve_with_vnni;
