@@ -97,10 +97,13 @@ def s_in_cut_records():
     return np.mean(found), len(found)
 
 
-def second_p():
-    """A record is added to itself, 0.3 to 3 times as large, with the second P 200 to 900 samples after the first S."""
+def second_p(draws=8):
+    """A record is added to itself, 0.3 to 3 times as large, with the second P 200 to 900 samples after the first S.
+
+    Small sets count as much as large ones, so one draw for each record would be good to only 3 points.
+    """
     random, found = np.random.default_rng(5), {}
-    for row, loose in with_both_phases():
+    for row, loose in draws * with_both_phases():
         x, lag = samples_of(row), round((row.s - row.p) * row.rate) + random.integers(200, 900)
         if row.p * row.rate + lag + 100 < x.shape[1]:
             doubled = x + 0.3 * 10 ** random.uniform() * np.pad(x - x[:, :1], ((0, 0), (lag, 0)))[:, : x.shape[1]]

@@ -41,13 +41,13 @@ constexpr float least_open_p = 0.15F;
 constexpr float rival_share = 0.25F;
 // An earlier P is a rival within 1,024 frames of the S.
 constexpr Frame rival_frames = 1024;
-// A P gains log odds of 1.5 from 100 frames after a sure S. Sooner, it is often part of that S.
-constexpr float swarm_gain = 1.5F;
+// A P gains log odds of 1.4 from 100 frames after a sure S. Sooner, it is often part of that S.
+constexpr float swarm_gain = 1.4F;
 constexpr Frame after_s_frames = 100;
-// A P loses log odds of 2.5 within 600 frames after a sure P that has no S yet: it is that event's coda. Without
+// A P loses log odds of 2.5 within 400 frames after a sure P that has no S yet: it is that event's coda. Without
 // horizontals it loses none, since an S cannot be told from a new P there, and nor can a knock from the first P.
 constexpr float second_p_loss = 2.5F;
-constexpr Frame p_coda_frames = 600;
+constexpr Frame p_coda_frames = 400;
 // The same for an S after a sure S.
 constexpr float second_s_loss = 1.5F;
 constexpr Frame s_coda_frames = 400;
@@ -289,22 +289,37 @@ bool Arbiter::is_in_doubt(const Known& p, const Peak& s) const {
     return rival > rival_share * p.score;
 }
 
+// An S that still waits for the next octave counts too, since a sure P does not wait.
+float Arbiter::surest_s(const Peak& peak, Frame first, Frame end, Frame earliest) const {
+    const Frame frame = peak.input_frame();
+    float best = 0;
+    const auto count = [&](Frame own, int octave, float score) {
+        const Frame since = (frame - own - 1) >> std::max(octave, peak.octave);
+        if (since >= first && since < end && own > earliest) best = std::max(best, score);
+    };
+    each_known(*this, frame, end, [&](const Known& one) {
+        if (one.as_s > best) count(one.frame, one.octave, one.as_s);
+    });
+    for (const Undecided& one : undecided_) {
+        if (peak.is_s == 0 && one.peak.is_s != 0)
+            count(one.peak.input_frame(), one.peak.octave, probability_of(one.peak.log_odds));
+    }
+    return best;
+}
+
 // Events come in swarms, so a P is likelier after a sure S. But one event has only one P, and one S.
 float Arbiter::context_gain(const Peak& peak) const {
+    if (peak.is_s != 0) return -second_s_loss * surest_s(peak, 0, s_coda_frames);
     const Frame frame = peak.input_frame();
-    // The surest whose `score` this is, among those from `first` to `end` frames before the peak.
-    const auto surest = [&](float Known::*score, Frame first, Frame end) {
-        float best = 0;
-        each_known(*this, frame, end, [&](const Known& one) {
-            if (one.*score <= best) return;
-            const Frame since = (frame - one.frame - 1) >> std::max(one.octave, peak.octave);
-            if (since >= first && since < end) best = one.*score;
-        });
-        return best;
-    };
-    if (peak.is_s != 0) return -second_s_loss * surest(&Known::as_s, 0, s_coda_frames);
-    return swarm_gain * surest(&Known::as_s, after_s_frames, furthest_p) -
-           (has_horizontals_ ? second_p_loss * surest(&Known::open, 0, p_coda_frames) : 0);
+    float after_p = 0;
+    each_known(*this, frame, p_coda_frames, [&](const Known& p) {
+        if (p.open <= after_p || !has_horizontals_) return;
+        const Frame since = (frame - p.frame - 1) >> std::max(p.octave, peak.octave);
+        if (since < 0 || since >= p_coda_frames) return;
+        // Its S may not yet have been paired with it.
+        after_p = std::max(after_p, std::min(p.open, p.score * (1 - surest_s(peak, 0, p_coda_frames, p.frame))));
+    });
+    return swarm_gain * surest_s(peak, after_s_frames, furthest_p) - second_p_loss * after_p;
 }
 
 // Its P is the latest that is about as likely as any. That must not be weaker than both the S and the usual threshold,
@@ -316,8 +331,7 @@ void Arbiter::pair(const Unpaired& s, RunPickSink& sink) {
     each_known(*this, frame, furthest_p, [&](Known& p) {
         if (p.open >= open / 2 && p.is_s == 0 && p.frame < frame &&
             is_within(p.frame, frame, furthest_p, std::max(p.octave, s.peak.octave)) &&
-            p.score >= std::min(score, usual_score) && p.answered < score &&
-            (own == nullptr || p.frame > own->frame)) {
+            p.score >= std::min(score, usual_score) && p.answered < score && (own == nullptr || p.frame > own->frame)) {
             own = &p;
         }
     });

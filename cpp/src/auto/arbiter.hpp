@@ -79,6 +79,8 @@ private:
     void decide(const Undecided& undecided, PeakTimer& timer, RunPickSink& sink);
     /// The probability that a P without an S comes before this one.
     [[nodiscard]] float open_p(const Peak& s) const;
+    /// The best score of an S from `first` up to `end` frames before the peak, and after the input's frame `earliest`.
+    [[nodiscard]] float surest_s(const Peak& peak, Frame first, Frame end, Frame earliest = -1) const;
     /// The log odds that a peak gains from the arrivals before it.
     [[nodiscard]] float context_gain(const Peak& peak) const;
     [[nodiscard]] bool repeats(const Peak& peak, Frame onset, float score) const;

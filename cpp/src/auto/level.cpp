@@ -33,9 +33,9 @@ kernels::Swing joined(const kernels::Swing& a, const kernels::Swing& b) {
 // The past is moved back each time that the room is used up, so a level with a long one has room for two batches of
 // the input.
 Level::Level(const Role& role)
-    : steps(role.components,
-            role.has_past ? kept_frames + block_frames : span_frames + (role.is_input ? role.batch : 0),
-            role.has_past || role.is_input ? 2 * batch_frames + block_frames : role.batch + most_held, kernels::overrun),
+    : steps(
+          role.components, role.has_past ? kept_frames + block_frames : span_frames + (role.is_input ? role.batch : 0),
+          role.has_past || role.is_input ? 2 * batch_frames + block_frames : role.batch + most_held, kernels::overrun),
       lives(role.has_notes ? 1 : 0, notes_past(role) / cell_frames, 2 * batch_frames / cell_frames),
       resolutions(role.has_notes ? role.components : 0, notes_past(role) / block_frames,
                   2 * batch_frames / block_frames),

@@ -50,7 +50,8 @@ struct Spectrum {
         for (size_t k = 0; k < count / 4; k += 2) {
             std::array<Quad, 4> x, y;  // NOLINT(cppcoreguidelines-pro-type-member-init)
             for (size_t i = 0, from = k; i < 4; ++i, from += count / 4)
-                x[i] = frames[from] * table.window[from * spacing], y[i] = frames[from + 1] * table.window[(from + 1) * spacing];
+                x[i] = frames[from] * table.window[from * spacing],
+                y[i] = frames[from + 1] * table.window[(from + 1) * spacing];
             const size_t to = table.reversed[k * spacing];
             const auto quarters = [to](auto& own, const std::array<Quad, 4>& same, const Quad& turned) {
                 const Quad evens = same[0] + same[2], odds = same[1] + same[3], apart = same[0] - same[2];

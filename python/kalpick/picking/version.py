@@ -3,7 +3,7 @@
 import kalpick
 
 # Raise it with any change to the picks of any method; a test pins those of each version.
-PICKER_VERSION = 2
+PICKER_VERSION = 3
 
 
 def picker_identity() -> dict[str, str]:
