@@ -88,9 +88,10 @@ public:
         if constexpr (float_lanes > 2) x = fma(earlier<2>(x), factors_[1], x);
         if constexpr (float_lanes > 4) x = fma(earlier<4>(x), factors_[2], x);
         if constexpr (float_lanes > 8) x = fma(earlier<8>(x), factors_[3], x);
-        x = fma(last, carried_, x);
-        last = last_lane(x);
-        return x;
+        const Floats y = fma(last, carried_, x);
+        // The same as the last lane of y, but the next vector need not wait for a shuffle.
+        last = fma(last, last_lane(carried_), last_lane(x));
+        return y;
     }
 
 private:
