@@ -142,7 +142,10 @@ def test_errors_hold_the_truth_when_the_velocities_are_wrong():
 
 def test_each_of_pitons_earthquakes_is_one(shared):
     waveforms, files = files_of(shared, "piton")
-    origins = np.array([event.origin_time for event in kalpick.detect(waveforms, **files)])
+    events = kalpick.detect(waveforms, **files)
+    # With a stray P before them, the second one's S waves fit a distant source.
+    assert not any("distant" in event.flags for event in events)
+    origins = np.array([event.origin_time for event in events])
     for row in checks.rows_of(shared / "networks/piton/reference.csv"):
         assert np.sum(abs(origins - checks.origin_of(row)) < np.timedelta64(3, "s")) == 1
 

@@ -38,6 +38,17 @@ double first_time(const Hypothesis& hypothesis) {
     return first;
 }
 
+// A weak pick or two can draw a later event's S waves into a time at which that event is not yet there to claim them.
+bool is_early_by_strays(const Window& window, const Hypothesis& hypothesis, double rivals_until) {
+    constexpr std::size_t most_strays = 2;
+    std::size_t early = 0;
+    for (const Observation& member : hypothesis.members) {
+        if (member.time >= rivals_until) continue;
+        if (window.picks[member.id].score >= strong_score || ++early > most_strays) return false;
+    }
+    return 2 * early < hypothesis.members.size();
+}
+
 double log_odds_of(double score) { return std::log(std::clamp(score, 1e-3, 1 - 1e-15) / std::max(1 - score, 1e-15)); }
 
 }  // namespace
@@ -63,7 +74,9 @@ Guess GreedyAssignment::search(std::size_t seed) {
 std::vector<Winner> GreedyAssignment::run(double until, double rivals_until) {
     std::vector<Winner> winners;
     tried_.assign(window_.picks.size(), false);
-    const auto is_late = [&](const Hypothesis& one) { return first_time(one) >= until; };
+    const auto is_late = [&](const Hypothesis& one) {
+        return first_time(one) >= until || is_early_by_strays(window_, one, rivals_until);
+    };
     do {
         proposed_.clear();
         claims_.assign(window_.picks.size(), 0);
