@@ -12,6 +12,11 @@ from records import COMMAND, burst, kalpick_command, stream
 
 import kalpick
 from kalpick import archive
+from kalpick.io.catalogues.run_folder import pick_order
+from kalpick.io.tables.lines import pick_line
+from kalpick.picking.engine import Engine
+from kalpick.records import Notices, Sensor
+from kalpick.settings.model import Settings
 
 RATE, DAY, DAYS = 8.0, 691_200, 4
 # Frames from each midnight: a P just before it whose S is after it, and others.
@@ -155,3 +160,10 @@ def test_the_run_folder_of_version_1_still_opens():
     picks = kalpick.read_picks(folder)
     assert [pick.phase for pick in picks] == ["P", "S"] and picks == kalpick.read_picks(folder / "picks.csv")
     assert kalpick.read_picks(folder, start="2024-03-02") == picks[1:]
+
+
+def test_the_lines_of_a_piece_are_those_of_its_picks():
+    engine = Engine(Settings.of(), Notices())
+    engine.open(Sensor(("=X.A..HHZ", "=X.A..HHN", "=X.A..HHE")), 100.0, 10**18)
+    found = engine.push_samples(kalpick.synthetic.continuous(100.0, duration=600, events=8).samples, None)
+    assert len(found) > 8 and list(found.lines()) == [(pick_order(pick), pick_line(pick)) for pick in found]

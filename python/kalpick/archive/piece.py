@@ -4,6 +4,7 @@ import os
 from collections import Counter, defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
+from operator import itemgetter
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -11,14 +12,13 @@ import numpy as np
 
 from kalpick.archive.planning import File, Task, named_day
 from kalpick.archive.scans import read_once
-from kalpick.io.catalogues.run_folder import Extent, pick_order
-from kalpick.io.tables.lines import pick_line
+from kalpick.io.catalogues.run_folder import Extent
 from kalpick.io.waveforms.inputs import Failures, NoWaveformError, open_recordings
 from kalpick.io.waveforms.recordings import Recording, Span
 from kalpick.picking.engine import Engine, streaming_core
 from kalpick.picking.pick_arrays import PickArray
 from kalpick.picking.version import picker_identity
-from kalpick.records import KalpickError, Notices, Pick, SettingError
+from kalpick.records import KalpickError, Notices, SettingError
 from kalpick.records.channels import split_channel
 from kalpick.records.pick import STRONG_SCORE, VOTING_SCORE
 from kalpick.records.times import DAY
@@ -65,7 +65,8 @@ def pick_piece(root: Path, settings: Settings, identity: dict[str, str], task: T
             failures.add(task.sensor.lstrip("/"), error)
     if misnamed := _misnamed(root, task, recordings):
         return Result({}, [], misnamed)
-    picks, first = [], task.day * DAY
+    picks: list[PickArray] = []
+    first = task.day * DAY
     sensors: dict[str, Any] = {}
     extents: list[Extent] = []
     if least := shown_score(settings):
@@ -91,7 +92,7 @@ def pick_piece(root: Path, settings: Settings, identity: dict[str, str], task: T
         own_report = sensors.setdefault(name, {"spans": [], "picks": 0, "notices": Counter()})
         own_report["trace_ids"] = recording.sensor.trace_ids
         own_report["spans"] += [span for span in spans if span[0] < span[1]]
-        own_report["picks"] += sum(not pick.score < least for pick in found)
+        own_report["picks"] += sum(int(np.sum(~(own.rows["score"] < least))) for own in found)
         own_report["notices"].update(counts)
     problems = [
         [notice.kind, from_root(notice.subject, root), notice.message]
@@ -99,7 +100,8 @@ def pick_piece(root: Path, settings: Settings, identity: dict[str, str], task: T
         if notice.kind in _FILE_PROBLEMS
     ]
     report = {"sensors": sensors, "problems": problems, "extents": extents, "network": task.network}
-    return Result(report, list(map(pick_line, sorted(picks, key=pick_order))), shown_score=least)
+    lines = sorted((line for own in picks for line in own.lines()), key=itemgetter(0))
+    return Result(report, [text for _, text in lines], shown_score=least)
 
 
 def _extents(root: Path, task: Task, recording: Recording) -> list[Extent]:
@@ -139,7 +141,7 @@ def from_root(name: str, root: Path) -> str:
 
 def _picks(
     recording: Recording, covered: list[Span], settings: Settings, root: Path, first: int, notices: Notices
-) -> Iterator[Pick]:
+) -> Iterator[PickArray]:
     """Those of the day, picked with enough of its neighbours that the cut does not show. An S goes with its P."""
     rates = [span.sampling_rate for span in covered if span.start < first + DAY and span.end > first]
     if not rates:
@@ -157,4 +159,4 @@ def _picks(
     sources, days = [(time, from_root(name, root)) for time, name in found.sources], rows["time"] // DAY
     # An offset counts from the pick's own midnight.
     for day in sorted(set(days.tolist())):
-        yield from PickArray(rows[days == day], found.sensor, day * DAY, sources)
+        yield PickArray(rows[days == day], found.sensor, day * DAY, sources)

@@ -10,7 +10,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from kalpick import _core
+from kalpick.io.tables.lines import line_of_pick_row
+from kalpick.io.tables.rows import Values
 from kalpick.records import NO_TIME, Pick, Sensor
+from kalpick.records.pick import derived_id
 
 Rows = NDArray[Any]
 """A structured array, whose fields are those of the core's picks."""
@@ -20,6 +23,7 @@ _PHASES = "PS"
 _POLARITIES = ("", "up", "down")
 _place_of = list(NO_ROWS.dtype.names or ()).index
 _FIELDS = itemgetter(*map(_place_of, ["time", "p_time", "p_index", "phase", "component", "polarity"]))
+_TIME = itemgetter(_place_of("time"))
 _MEASURED = itemgetter(*map(_place_of, ["uncertainty", "score", "snr", "frequency", "amplitude"]))
 
 
@@ -38,11 +42,21 @@ class PickArray:
         return len(self.rows)
 
     def __iter__(self) -> Iterator[Pick]:
+        return (Pick(*values) for _, values in self._values())
+
+    def lines(self) -> Iterator[tuple[tuple[int, str, str], str]]:
+        """Each pick's `pick_order` and `pick_line`, without the cost of a `Pick`."""
+        for time, values in self._values():
+            _, trace_id, phase = values[:3]
+            yield (time, trace_id, phase), line_of_pick_row((*values, False, derived_id(trace_id, time), "automatic"))
+
+    def _values(self) -> Iterator[tuple[int, Values]]:
+        """Each pick's time in nanoseconds, and its fields up to `p_time`."""
         station, trace_ids, sources = self.sensor.station, self.sensor.trace_ids, self.sources or [(0, "")]
-        for row in sorted(self.rows.tolist(), key=lambda row: _FIELDS(row)[0]):
+        for row in sorted(self.rows.tolist(), key=_TIME):
             time, p_time, p_index, phase, component, polarity = _FIELDS(row)
             uncertainty, score, snr, frequency, amplitude = _MEASURED(row)
-            yield Pick(
+            values = (
                 station,
                 trace_ids[component],
                 _PHASES[phase],
@@ -57,6 +71,7 @@ class PickArray:
                 sources[bisect_right(sources, time, 1, key=itemgetter(0)) - 1][1],
                 NO_TIME if p_index < 0 else np.datetime64(p_time, "ns"),
             )
+            yield time, values
 
     def of_phases(self, phases: str) -> "PickArray":
         if phases == _PHASES or not len(self.rows):

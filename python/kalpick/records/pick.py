@@ -83,17 +83,21 @@ class _DerivedId(str):
     """A copy of a pick does not store this, and so gets an id of its own if its time or its channel differs."""
 
 
+def derived_id(trace_id: str, nanoseconds: object) -> str:
+    import hashlib
+
+    key = f"{trace_id} {nanoseconds}".encode(errors="backslashreplace")
+    # The letter keeps a spreadsheet from taking it for a number.
+    return f"p{hashlib.blake2b(key, digest_size=8).hexdigest()}"
+
+
 def _derive_ids(slot: Any) -> None:
     """An id costs more than the rest of a pick, so it is made only when it is asked for."""
 
     def get(pick: Pick) -> str:
         if given := slot.__get__(pick):
             return str(given)
-        import hashlib
-
-        key = f"{pick.trace_id} {in_nanoseconds(pick.time).item()}".encode(errors="backslashreplace")
-        # The letter keeps a spreadsheet from taking it for a number.
-        return _DerivedId(f"p{hashlib.blake2b(key, digest_size=8).hexdigest()}")
+        return _DerivedId(derived_id(pick.trace_id, in_nanoseconds(pick.time).item()))
 
     def put(pick: Pick, given: str) -> None:
         slot.__set__(pick, "" if type(given) is _DerivedId else given)

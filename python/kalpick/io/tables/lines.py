@@ -61,12 +61,12 @@ def _csv_formatter(columns: Columns) -> Callable[[Values], str]:
 
 
 PICKS_HEADER = _csv_header(PICK_COLUMNS)
-_format_pick_row = _csv_formatter(PICK_COLUMNS)
+line_of_pick_row = _csv_formatter(PICK_COLUMNS)
 
 
 def pick_line(pick: Pick) -> str:
     """One row of a picks CSV, with its line end."""
-    return _format_pick_row(pick_row(pick))
+    return line_of_pick_row(pick_row(pick))
 
 
 def csv_lines(table: Table) -> Iterator[str]:
