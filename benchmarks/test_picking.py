@@ -30,10 +30,10 @@ def costs_a_frame(table, cases, peer, rounds=3):
 @pytest.mark.parametrize(
     ("name", "folder", "floor"),
     [
-        ("continuous recordings", "continuous", 1.45),
-        ("a quiet network at 100 Hz", "continuous/chile", 1.9),
-        ("aftershocks at 100 Hz", "networks/ridgecrest", 1.9),
-        ("icequakes at 1 kHz", "data/rutford_continuous", 1.05),
+        ("continuous recordings", "continuous", 1.85),
+        ("a quiet network at 100 Hz", "continuous/chile", 2.8),
+        ("aftershocks at 100 Hz", "networks/ridgecrest", 2.1),
+        ("icequakes at 1 kHz", "data/rutford_continuous", 1.15),
     ],
 )
 def test_auto_against_obspy(table, shared, name, folder, floor):
@@ -55,7 +55,7 @@ def test_auto_against_phasenet(table, shared):
         model.classify(obspy.Stream(traces), P_threshold=1, S_threshold=1)
 
     costs = costs_a_frame(table, recordings(shared / "continuous", table.sized(None, 1)), phasenet, rounds=1)
-    table.add("auto, continuous recordings: PhaseNet", *costs, "ns/frame", at_least=38)
+    table.add("auto, continuous recordings: PhaseNet", *costs, "ns/frame", at_least=42)
 
 
 @pytest.mark.parametrize("record_length", [512, 4096])
@@ -137,7 +137,7 @@ def test_an_archive_against_reading_it(table, quiet_day, tmp_path):
         kalpick.archive.run(root, tmp_path / "run", jobs=1)
 
     costs = table.race(archive, lambda: [len(obspy.read(path)) for path in root.iterdir()], rounds=5)
-    table.add("archive, a station-day in 512-byte records: obspy.read", *1e3 * costs / days, "ms", at_least=0.45)
+    table.add("archive, a station-day in 512-byte records: obspy.read", *1e3 * costs / days, "ms", at_least=0.55)
 
 
 def write_archive(root, days, seconds, rate=100):

@@ -45,9 +45,9 @@ def race_on(table, environments, cases, path):
 @pytest.mark.parametrize(
     ("name", "folder", "floor"),
     [
-        ("a quiet network", "continuous/chile", 1.45),
-        ("aftershocks", "networks/ridgecrest", 1.45),
-        ("icequakes", "data/rutford_continuous", 1.2),
+        ("a quiet network", "continuous/chile", 1.85),
+        ("aftershocks", "networks/ridgecrest", 1.95),
+        ("icequakes", "data/rutford_continuous", 1.5),
     ],
 )
 def test_auto(table, environments, shared, tmp_path, name, folder, floor):
@@ -59,11 +59,11 @@ def test_auto(table, environments, shared, tmp_path, name, folder, floor):
 def test_a_fibre(table, environments, shared, tmp_path):
     x = np.tile(np.load(shared / "gathers/das_event/strain_rate.npy"), (table.sized(10, 1), 1))[:, None]
     costs = 1e6 * race_on(table, environments, [(x, 2000.0)], tmp_path / "cases.npz") / len(x)
-    table.add("a fibre, trace by trace: release 0.1", *costs, "us/trace", at_least=1.6)
+    table.add("a fibre, trace by trace: release 0.1", *costs, "us/trace", at_least=1.9)
 
 
 def test_the_command_on_a_day(table, environments, quiet_day, tmp_path):
     write_day(quiet_day, path := tmp_path / "day.mseed", 512)
     command = "-S", "-m", "kalpick", "pick", path, "-j", 1
     costs = table.least(*(lambda own=own: spent(*command, **own)[0] for own in environments), rounds=7)
-    table.add("kalpick pick on a day, the whole process: release 0.1", *costs, "s", at_least=1.8)
+    table.add("kalpick pick on a day, the whole process: release 0.1", *costs, "s", at_least=1.9)
