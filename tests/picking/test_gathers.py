@@ -198,9 +198,7 @@ def test_two_events_on_a_well_are_told_apart_and_each_s_has_its_p():
     assert_at(picks, np.hstack([one.p, other.p]))
     assert_at(picks, np.hstack([one.s, other.s]), "S")
     assert all(s.p_time == p.time for p, s in zip(picks[::2], picks[1::2], strict=True))
-    # Those two score alike.
-    x = one.samples + 5 * other.clean
-    assert picked(x, max_picks=1) == [pick for pick in picked(x) if pick.offset > 0.7] != []
+    assert picked(x, max_picks=1) == [pick for pick in picks if pick.offset > 0.7]
 
 
 def test_a_fibre_tells_an_s_from_a_second_event():

@@ -41,8 +41,8 @@ constexpr float least_open_p = 0.15F;
 constexpr float rival_share = 0.25F;
 // An earlier P is a rival within 1,024 frames of the S.
 constexpr Frame rival_frames = 1024;
-// A P gains log odds of 1.4 from 100 frames after a sure S. Sooner, it is often part of that S.
-constexpr float swarm_gain = 1.4F;
+// A P gains log odds of 1.5 from 100 frames after a sure S. Sooner, it is often part of that S.
+constexpr float swarm_gain = 1.5F;
 constexpr Frame after_s_frames = 100;
 // A P loses log odds of 2.5 within 400 frames after a sure P that has no S yet: it is that event's coda. Without
 // horizontals it loses none, since an S cannot be told from a new P there, and nor can a knock from the first P.

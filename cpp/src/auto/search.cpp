@@ -22,8 +22,8 @@ constexpr int most_skipped = 20;
 constexpr double lowest_rate = 70.0;
 // The longest period, in frames, that suits an octave. With a band, halving stops where that is the band's longest.
 constexpr float longest_period = 11;
-// A peak loses these log odds for each doubling of its period beyond 16 frames, if a coarser octave can take it over.
-constexpr float slow_loss = 2, slow_period = 16;
+// A peak loses these log odds for each doubling of its period beyond that, if a coarser octave can take it over.
+constexpr float slow_loss = 2;
 // A prompt network cannot wait for the slow bands. So a P gains 0.2 in log odds, and an S 0.1, for each decibel by
 // which its power rises more than 6 dB. The rise is held between 4 and 21 dB.
 constexpr std::array rise_gains{0.2F, 0.1F};
@@ -244,7 +244,7 @@ Peak OctaveSearch::corrected(Peak peak) const {
     while (peak.octave + coarser < plan_.coarsest && lead >> (coarser + 1) >= seen_lead) ++coarser;
     if (coarser == 0) return peak;
     const float period = meter_.period_at(level, peak, measured_end(peak));
-    peak.log_odds -= slow_loss * within(std::log2(period / slow_period), 0, static_cast<float>(coarser));
+    peak.log_odds -= slow_loss * within(std::log2(period / longest_period), 0, static_cast<float>(coarser));
     return peak;
 }
 
