@@ -143,7 +143,6 @@ def test_errors_hold_the_truth_when_the_velocities_are_wrong():
 def test_each_of_pitons_earthquakes_is_one(shared):
     waveforms, files = files_of(shared, "piton")
     events = kalpick.detect(waveforms, **files)
-    # With a stray P before them, the second one's S waves fit a distant source.
     assert not any("distant" in event.flags for event in events)
     origins = np.array([event.origin_time for event in events])
     for row in checks.rows_of(shared / "networks/piton/reference.csv"):
@@ -157,3 +156,13 @@ def test_ridgecrest_has_no_false_large_event_and_no_arrival_twice(shared):
     large, false = checks.large_events(events, reference)
     assert large >= 3 and false == 0 == checks.holding_anothers_arrival(events) and not checks.faults(events)
     assert 0.58 <= checks.against_reference(events, reference).across <= 0.78
+
+
+def test_a_stray_p_makes_no_distant_event_of_the_s_waves_that_follow(shared):
+    waveforms, files = files_of(shared, "piton")
+    picks = list(kalpick.pick(waveforms, min_score=0.05))
+    like = next(pick for pick in picks if "UV13" in pick.station and pick.phase == "P")
+    for seconds in np.arange(4, 6, 0.25):
+        time = np.datetime64("2010-10-14T00:17:00", "ns") + np.timedelta64(round(1000 * seconds), "ms")
+        events = kalpick.detect([*picks, replace(like, time=time, score=0.2, uncertainty=0.1)], **files)
+        assert len(events) >= 2 and not any("distant" in event.flags for event in events), seconds
