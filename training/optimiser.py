@@ -1,4 +1,4 @@
-"""The rule for one step of descent. Small networks learn several times as fast with it as with Adam alone."""
+"""The rule for one step of descent."""
 
 from collections.abc import Iterable
 from typing import Any
@@ -47,7 +47,7 @@ class Muon(torch.optim.Optimizer):
 
 
 class Optimiser:
-    """Steps as if each layer's inputs were centred (Schraudolph 1998), and half way to white.
+    """Steps as if each layer's inputs were centred, and half way to white.
 
     Inputs from a relu share a large mean. Steps along it turn most channels of the slow layers off for good.
     """

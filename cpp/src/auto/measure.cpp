@@ -73,14 +73,11 @@ float Meter::rough_period(const Stretch& stretch, unsigned components, int octav
     }
     const auto halvings = static_cast<double>(Frame{1} << octave);
     const double low = low_ * halvings, high = high_ * halvings;
-    size_t first = 0, end = periodogram_bins;
-    while (first < end && cycles_[first] < low) ++first;
-    while (first < end && cycles_[end - 1] > high) --end;
     double total = 1e-60, bins = 0;
-    for (auto bin = static_cast<double>(first); first < end; ++first, ++bin) {
+    for (size_t bin = 0; bin < periodogram_bins; ++bin) {
         // The energy in a bin's own width, squared so that the noise in the many others counts for little.
-        const double energy = added[first] * cycles_[first];
-        total += energy * energy, bins += energy * energy * bin;
+        const double energy = cycles_[bin] >= low && cycles_[bin] <= high ? added[bin] * cycles_[bin] : 0;
+        total += energy * energy, bins += energy * energy * static_cast<double>(bin);
     }
     return within(1 / cycles_at(static_cast<float>(bins / total)), 2.5F, 125.0F);
 }
